@@ -1,0 +1,1 @@
+"""Code generated from proto/railthread/v1 by `make stubs`."""

@@ -1,0 +1,1 @@
+"""The railthread server, its solver and its command line."""

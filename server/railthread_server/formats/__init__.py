@@ -1,0 +1,1 @@
+"""Files that problems come from and timetables go to."""

@@ -1,0 +1,1 @@
+"""Planners' questions, answered with the solver."""

@@ -1,0 +1,1 @@
+"""A timetable as one self-contained web page."""

@@ -1,0 +1,1 @@
+"""What a valid problem and a valid timetable are."""

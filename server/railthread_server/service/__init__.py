@@ -1,0 +1,1 @@
+"""The gRPC server and the processes that work for it."""
