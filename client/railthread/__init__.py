@@ -1,1 +1,102 @@
-"""The Python client of railthread."""
+"""The Python client of railthread: its messages, two clients, their errors, and JSON files."""
+
+from railthread._aware_times import refuse_naive_times as _refuse_naive_times
+from railthread._json.writing import to_json
+from railthread.async_client import AsyncClient
+from railthread.client import Client
+from railthread.errors import (
+    AuthenticationError,
+    CallError,
+    ConflictError,
+    DeadlineExceededError,
+    InvalidFileError,
+    InvalidInputError,
+    NotFoundError,
+    RailthreadError,
+    ResourceExhaustedError,
+    UnavailableError,
+)
+from railthread.files import load_problem, load_timetable, save_problem, save_timetable
+from railthread.v1.event_pb2 import Event, GroupScheduled, Progress, Started
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.job_service_pb2 import Job, JobError, JobState
+from railthread.v1.options_pb2 import Formulation, Method, Options
+from railthread.v1.problem_pb2 import (
+    DwellRule,
+    Location,
+    Network,
+    Possession,
+    Problem,
+    RouteStep,
+    Station,
+    Subthread,
+    Track,
+    Train,
+    Weights,
+)
+from railthread.v1.scheduler_service_pb2 import ValidateResponse, VerifyResponse
+from railthread.v1.timetable_pb2 import (
+    Limit,
+    Reason,
+    Relaxation,
+    Run,
+    SearchLimit,
+    Status,
+    Timetable,
+    UnscheduledTrain,
+)
+
+__all__ = [
+    "AsyncClient",
+    "AuthenticationError",
+    "CallError",
+    "Client",
+    "ConflictError",
+    "DeadlineExceededError",
+    "DwellRule",
+    "Event",
+    "Fault",
+    "Formulation",
+    "GroupScheduled",
+    "InvalidFileError",
+    "InvalidInputError",
+    "Job",
+    "JobError",
+    "JobState",
+    "Limit",
+    "Location",
+    "Method",
+    "Network",
+    "NotFoundError",
+    "Options",
+    "Possession",
+    "Problem",
+    "Progress",
+    "RailthreadError",
+    "Reason",
+    "Relaxation",
+    "ResourceExhaustedError",
+    "RouteStep",
+    "Run",
+    "SearchLimit",
+    "Started",
+    "Station",
+    "Status",
+    "Subthread",
+    "Timetable",
+    "Track",
+    "Train",
+    "UnavailableError",
+    "UnscheduledTrain",
+    "ValidateResponse",
+    "VerifyResponse",
+    "Weights",
+    "load_problem",
+    "load_timetable",
+    "save_problem",
+    "save_timetable",
+    "to_json",
+]
+
+for _message_type in (Possession, Problem, Subthread, Train):
+    _refuse_naive_times(_message_type)

@@ -1,0 +1,38 @@
+"""Keeps naive datetimes out of messages, where protobuf would silently take them for UTC."""
+
+from datetime import datetime
+from typing import Any
+
+from google.protobuf.message import Message
+
+from railthread.errors import InvalidInputError
+from railthread.v1.fault_pb2 import Fault
+
+
+def refuse_naive_times(message_type: type[Message]) -> None:
+    """Guard a message's constructor and assignments. Protobuf does not allow a subclass."""
+    initialise, assign = message_type.__init__, message_type.__setattr__
+
+    def checked_init(self: Message, **fields: Any) -> None:
+        for name, value in fields.items():
+            if isinstance(value, datetime):
+                _require_zone(name, value)
+        initialise(self, **fields)
+
+    def checked_setattr(self: Message, name: str, value: Any) -> None:
+        if isinstance(value, datetime):
+            _require_zone(name, value)
+        assign(self, name, value)
+
+    message_type.__init__ = checked_init  # type: ignore[assignment]
+    message_type.__setattr__ = checked_setattr  # type: ignore[assignment]
+
+
+def _require_zone(field: str, time: datetime) -> None:
+    if time.utcoffset() is None:
+        description = (
+            f'{time} has no time zone. Give it one, as in tzinfo=ZoneInfo("Europe/Berlin").'
+        )
+        raise InvalidInputError(
+            [Fault(field=field, code="MISSING_UTC_OFFSET", description=description)]
+        )

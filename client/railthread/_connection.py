@@ -1,0 +1,136 @@
+"""How both clients reach a server."""
+
+import ipaddress
+import os
+import re
+import ssl
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from railthread._options import Seconds, seconds
+from railthread.errors import InvalidInputError
+from railthread.v1.fault_pb2 import Fault
+
+_File = str | os.PathLike[str]
+
+_CHANNEL_OPTIONS = {
+    # The server states its own limit on requests, and any timetable must be able to come back.
+    "grpc.max_send_message_length": -1,
+    "grpc.max_receive_message_length": -1,
+    # Pings find a link that died without a word. The server must allow them this often.
+    "grpc.keepalive_time_ms": 30_000,
+    "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.max_pings_without_data": 0,
+    # By default gRPC leaves a restarted server alone for up to two minutes.
+    "grpc.initial_reconnect_backoff_ms": 200,
+    "grpc.max_reconnect_backoff_ms": 2_000,
+    "grpc.use_local_subchannel_pool": 1,
+}
+
+
+class Connection:
+    """The address and credentials of a server."""
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        token: str | None = None,
+        tls: bool = False,
+        ca_cert: _File | None = None,
+        client_cert: _File | None = None,
+        client_key: _File | None = None,
+        server_name: str | None = None,
+        insecure: bool = False,
+    ) -> None:
+        """Name the server, as in "localhost:50051". The first call connects to it.
+
+        Args:
+            token: The bearer token, where the server asks for one.
+            tls: Encrypt, and trust public authorities. Each of the next four implies it.
+            ca_cert: A PEM file of the authorities to trust instead.
+            client_cert: A PEM file of this client's certificate, for mutual TLS.
+            client_key: A PEM file of that certificate's private key.
+            server_name: The name in the server's certificate, if not the host in `address`.
+            insecure: Allow the token to leave this machine unencrypted.
+        """
+        _check_address(address)
+        self.address = address
+        self._credentials = None
+        if tls or ca_cert or client_cert or client_key or server_name:
+            self._credentials = _tls_credentials(ca_cert, client_cert, client_key)
+
+        options: dict[str, int | str] = dict(_CHANNEL_OPTIONS)
+        if server_name:
+            options["grpc.ssl_target_name_override"] = server_name
+        if local := _is_local(address):
+            options["grpc.enable_http_proxy"] = 0
+        self._channel_options = list(options.items())
+
+        self._metadata = () if token is None else (_authorization(token),)
+        if self._metadata and not (self._credentials or local or insecure):
+            complaint = (
+                f"It would travel to {address} unencrypted. Use TLS, or allow it as insecure."
+            )
+            raise _refusal("token", complaint)
+        self._has_answered = False
+
+    def _call_settings(self, timeout: Seconds | None = None) -> dict[str, Any]:
+        return {
+            "metadata": self._metadata,
+            "timeout": None if timeout is None else seconds(timeout),
+        }
+
+
+def _check_address(address: str) -> None:
+    if re.match(r"(unix|unix-abstract|dns|ipv4|ipv6):\D", address):
+        return
+    match = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", address)
+    if not match or not 0 < int(match[1]) < 1 << 16:
+        raise _refusal("address", f'"{address}" is not HOST:PORT, such as localhost:50051.')
+
+
+def _is_local(address: str) -> bool:
+    host = address.rpartition(":")[0].strip("[]").lower()
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host in ("localhost", "unix", "unix-abstract")
+
+
+def _authorization(token: str) -> tuple[str, str]:
+    if not re.fullmatch(r"[!-~]+", token.strip()):
+        raise _refusal("token", "It must be one word of printable ASCII characters.")
+    return "authorization", f"Bearer {token.strip()}"
+
+
+def _tls_credentials(
+    ca_cert: _File | None, client_cert: _File | None, client_key: _File | None
+) -> grpc.ChannelCredentials:
+    if bool(client_cert) != bool(client_key):
+        missing = "client_key" if client_cert else "client_cert"
+        raise _refusal(missing, "Mutual TLS needs both a certificate and its key.")
+    contents = [Path(f).read_bytes() if f else None for f in (ca_cert, client_key, client_cert)]
+
+    # gRPC would report a bad file only as a failure to connect.
+    trial = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    try:
+        if ca_cert:
+            trial.load_verify_locations(ca_cert)
+    except ssl.SSLError:
+        raise _refusal("ca_cert", f"{ca_cert} holds no PEM certificate.") from None
+    try:
+        if client_cert:
+            trial.load_cert_chain(client_cert, client_key, password="")
+    except ssl.SSLError:
+        complaint = (
+            f"{client_cert} and {client_key} are not a PEM certificate and its unlocked key."
+        )
+        raise _refusal("client_cert", complaint) from None
+    return grpc.ssl_channel_credentials(*contents)
+
+
+def _refusal(setting: str, description: str) -> InvalidInputError:
+    return InvalidInputError([Fault(field=setting, code="BAD_SETTING", description=description)])

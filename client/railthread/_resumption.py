@@ -1,0 +1,64 @@
+"""Where a watcher stands in a job's events, and what it does when the link drops."""
+
+import random
+import time
+from collections.abc import Callable
+from datetime import timedelta
+
+import grpc
+
+from railthread._options import Seconds, seconds
+from railthread._status import never_connected, to_error
+from railthread.errors import RailthreadError
+from railthread.v1.job_service_pb2 import WatchJobRequest
+
+RECONNECT_FOR = timedelta(minutes=5)
+
+_FIRST_PAUSE = 0.1
+_LONGEST_PAUSE = 2.0
+
+
+class Resumption:
+    """The next request of a watch, and the pause before it."""
+
+    def __init__(
+        self,
+        address: str,
+        request: WatchJobRequest,
+        reconnect_for: Seconds,
+        on_disconnect: Callable[[RailthreadError], object] | None,
+    ) -> None:
+        self.request = request
+        self._address = address
+        self._patience = seconds(reconnect_for)
+        self._on_disconnect = on_disconnect
+        self._down_since: float | None = None
+        self._pause = _FIRST_PAUSE
+        self._attempt_began = time.monotonic()
+
+    def saw(self, sequence: int) -> None:
+        self.request.after_sequence = sequence
+        self._down_since = None
+
+    def pause_after(self, failure: grpc.RpcError, *, has_answered: bool) -> float:
+        """Return the seconds to wait before the next attempt, or raise if there is to be none."""
+        error = to_error(failure, self._address)
+        connected = not never_connected(failure)
+        # A server that was never reached means a wrong address or certificate, not an outage.
+        worth_waiting = connected or has_answered or self._down_since is not None
+        if failure.code() != grpc.StatusCode.UNAVAILABLE or not worth_waiting:
+            raise error from None
+
+        now = time.monotonic()
+        # A queued job sends no events, so an attempt that lasted also shows that the link was up.
+        if self._down_since is None or (connected and now - self._attempt_began > 10):
+            self._down_since, self._pause = now, _FIRST_PAUSE
+            if self._on_disconnect:
+                self._on_disconnect(error)
+        if now - self._down_since >= self._patience:
+            raise error from None
+        # Jitter keeps the screens of a control room from all returning at one moment.
+        pause = self._pause * random.uniform(0.5, 1)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._attempt_began = now + pause
+        return pause

@@ -1,0 +1,213 @@
+"""The asyncio twin of the client."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Self, TypeVar, Unpack
+
+import grpc
+from google.protobuf.message import Message
+
+from railthread import _status
+from railthread._connection import Connection
+from railthread._options import OptionFields, Seconds, merge_options
+from railthread._resumption import RECONNECT_FOR, Resumption
+from railthread.errors import RailthreadError
+from railthread.v1 import job_service_pb2 as jobs
+from railthread.v1 import scheduler_service_pb2 as scheduler
+from railthread.v1.event_pb2 import Event
+from railthread.v1.job_service_pb2_grpc import JobServiceStub
+from railthread.v1.options_pb2 import Options
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceStub
+from railthread.v1.timetable_pb2 import Timetable
+
+if TYPE_CHECKING:
+    from railthread.v1.job_service_pb2_grpc import JobServiceAsyncStub
+    from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceAsyncStub
+
+_Request = TypeVar("_Request", bound=Message)
+_Response = TypeVar("_Response")
+
+
+class AsyncClient(Connection):
+    """Client for asyncio, with the same calls. Use it in an `async with` block, on one loop."""
+
+    async def solve(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> Timetable:
+        """As `Client.solve`."""
+        request = scheduler.SolveRequest(
+            problem=problem, options=merge_options(options, fields), warm_start=warm_start
+        )
+        return (await self._call(self._scheduler.Solve, request, timeout)).timetable
+
+    async def stream(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> AsyncGenerator[Event, None]:
+        """As `Client.stream`."""
+        request = scheduler.SolveStreamRequest(
+            problem=problem, options=merge_options(options, fields), warm_start=warm_start
+        )
+        call = self._scheduler.SolveStream(request, **self._call_settings(timeout))
+        try:
+            async for response in call:
+                yield response.event
+        except grpc.RpcError as failure:
+            raise await self._explain(failure, request, timeout) from None
+        finally:
+            call.cancel()
+
+    async def validate(
+        self, problem: Problem, *, timeout: Seconds | None = None
+    ) -> scheduler.ValidateResponse:
+        """As `Client.validate`."""
+        request = scheduler.ValidateRequest(problem=problem)
+        return await self._call(self._scheduler.Validate, request, timeout)
+
+    async def verify(
+        self, problem: Problem, timetable: Timetable, *, timeout: Seconds | None = None
+    ) -> scheduler.VerifyResponse:
+        """As `Client.verify`."""
+        request = scheduler.VerifyRequest(problem=problem, timetable=timetable)
+        return await self._call(self._scheduler.Verify, request, timeout)
+
+    async def submit_job(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        request_id: str = "",
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> jobs.Job:
+        """As `Client.submit_job`."""
+        request = jobs.SubmitJobRequest(
+            problem=problem,
+            options=merge_options(options, fields),
+            request_id=request_id,
+            warm_start=warm_start,
+        )
+        return (await self._call(self._jobs.SubmitJob, request, timeout)).job
+
+    async def watch_job(
+        self,
+        job_id: str,
+        *,
+        after_sequence: int = 0,
+        reconnect_for: Seconds = RECONNECT_FOR,
+        on_disconnect: Callable[[RailthreadError], object] | None = None,
+    ) -> AsyncGenerator[Event, None]:
+        """As `Client.watch_job`."""
+        request = jobs.WatchJobRequest(job_id=job_id, after_sequence=after_sequence)
+        resumption = Resumption(self.address, request, reconnect_for, on_disconnect)
+        while True:
+            call = self._jobs.WatchJob(resumption.request, **self._call_settings())
+            try:
+                async for response in call:
+                    resumption.saw(response.event.sequence)
+                    yield response.event
+                return
+            except grpc.RpcError as failure:
+                await asyncio.sleep(
+                    resumption.pause_after(failure, has_answered=self._has_answered)
+                )
+            finally:
+                call.cancel()
+
+    async def get_job(self, job_id: str, *, timeout: Seconds | None = None) -> jobs.Job:
+        """As `Client.get_job`."""
+        return (await self._call(self._jobs.GetJob, jobs.GetJobRequest(job_id=job_id), timeout)).job
+
+    async def get_job_problem(self, job_id: str, *, timeout: Seconds | None = None) -> Problem:
+        """As `Client.get_job_problem`."""
+        request = jobs.GetJobRequest(job_id=job_id, include_problem=True)
+        return (await self._call(self._jobs.GetJob, request, timeout)).problem
+
+    async def list_jobs(
+        self,
+        *,
+        state: jobs.JobState.ValueType = jobs.JOB_STATE_UNSPECIFIED,
+        timeout: Seconds | None = None,
+    ) -> AsyncIterator[jobs.Job]:
+        """As `Client.list_jobs`."""
+        request = jobs.ListJobsRequest(state=state)
+        while True:
+            page = await self._call(self._jobs.ListJobs, request, timeout)
+            for job in page.jobs:
+                yield job
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    async def cancel_job(self, job_id: str, *, timeout: Seconds | None = None) -> jobs.Job:
+        """As `Client.cancel_job`."""
+        return (
+            await self._call(self._jobs.CancelJob, jobs.CancelJobRequest(job_id=job_id), timeout)
+        ).job
+
+    async def delete_job(self, job_id: str, *, timeout: Seconds | None = None) -> None:
+        """As `Client.delete_job`."""
+        await self._call(self._jobs.DeleteJob, jobs.DeleteJobRequest(job_id=job_id), timeout)
+
+    async def close(self) -> None:
+        """As `Client.close`."""
+        await self._channel.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    # Opened at first use, since a channel belongs to the loop that runs when it is made.
+    @cached_property
+    def _channel(self) -> grpc.aio.Channel:
+        if self._credentials:
+            return grpc.aio.secure_channel(self.address, self._credentials, self._channel_options)
+        return grpc.aio.insecure_channel(self.address, self._channel_options)
+
+    @cached_property
+    def _scheduler(self) -> "SchedulerServiceAsyncStub":
+        return SchedulerServiceStub(self._channel)
+
+    @cached_property
+    def _jobs(self) -> "JobServiceAsyncStub":
+        return JobServiceStub(self._channel)
+
+    async def _call(
+        self,
+        method: "grpc.aio.UnaryUnaryMultiCallable[_Request, _Response]",
+        request: _Request,
+        timeout: Seconds | None,
+    ) -> _Response:
+        try:
+            response = await method(request, **self._call_settings(timeout))
+        except grpc.RpcError as failure:
+            raise await self._explain(failure, request, timeout) from None
+        self._has_answered = True
+        return response
+
+    async def _explain(
+        self, failure: grpc.RpcError, request: Message, timeout: Seconds | None
+    ) -> RailthreadError:
+        error = _status.to_error(failure, self.address)
+        if follow_up := _status.request_for_all_faults(error, request):
+            with suppress(grpc.RpcError):
+                answer = await self._scheduler.Validate(follow_up, **self._call_settings(timeout))
+                return _status.with_all_faults(error, answer)
+        return error

@@ -1,0 +1,217 @@
+"""The blocking client."""
+
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Self, TypeVar, Unpack
+
+import grpc
+from google.protobuf.message import Message
+
+from railthread import _status
+from railthread._connection import Connection
+from railthread._options import OptionFields, Seconds, merge_options
+from railthread._resumption import RECONNECT_FOR, Resumption
+from railthread.errors import RailthreadError
+from railthread.v1 import job_service_pb2 as jobs
+from railthread.v1 import scheduler_service_pb2 as scheduler
+from railthread.v1.event_pb2 import Event
+from railthread.v1.job_service_pb2_grpc import JobServiceStub
+from railthread.v1.options_pb2 import Options
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceStub
+from railthread.v1.timetable_pb2 import Timetable
+
+_Request = TypeVar("_Request", bound=Message)
+_Response = TypeVar("_Response")
+
+
+class Client(Connection):
+    """Calls a railthread server. Threads may share one; close it, or use it in a `with` block.
+
+    Every call raises a RailthreadError where it fails. A `timeout` is the call's gRPC deadline, in
+    seconds or as a timedelta.
+    """
+
+    def solve(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> Timetable:
+        """Return the best timetable found within the time limit, or a little before `timeout`.
+
+        Any field of `options` may be given as a keyword: `solve(problem, time_limit=10)`.
+        """
+        request = scheduler.SolveRequest(
+            problem=problem, options=merge_options(options, fields), warm_start=warm_start
+        )
+        return self._call(self._scheduler.Solve, request, timeout).timetable
+
+    def stream(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> Generator[Event, None, None]:
+        """Solve as `solve` does, and yield each event as it happens, `finished` last.
+
+        Leaving the loop cancels the solve. If you keep the generator in a variable, close it.
+        """
+        request = scheduler.SolveStreamRequest(
+            problem=problem, options=merge_options(options, fields), warm_start=warm_start
+        )
+        call = self._scheduler.SolveStream(request, **self._call_settings(timeout))
+        try:
+            for response in call:
+                yield response.event
+        except grpc.RpcError as failure:
+            raise self._explain(failure, request, timeout) from None
+        finally:
+            call.cancel()
+
+    def validate(
+        self, problem: Problem, *, timeout: Seconds | None = None
+    ) -> scheduler.ValidateResponse:
+        """Return the `faults` and `warnings` of a problem, without solving it."""
+        request = scheduler.ValidateRequest(problem=problem)
+        return self._call(self._scheduler.Validate, request, timeout)
+
+    def verify(
+        self, problem: Problem, timetable: Timetable, *, timeout: Seconds | None = None
+    ) -> scheduler.VerifyResponse:
+        """Return the rules that a timetable breaks as `faults`, with totals worked out afresh."""
+        request = scheduler.VerifyRequest(problem=problem, timetable=timetable)
+        return self._call(self._scheduler.Verify, request, timeout)
+
+    def submit_job(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        request_id: str = "",
+        warm_start: Timetable | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> jobs.Job:
+        """Have the server store and queue a solve. The same `request_id` returns the same job."""
+        request = jobs.SubmitJobRequest(
+            problem=problem,
+            options=merge_options(options, fields),
+            request_id=request_id,
+            warm_start=warm_start,
+        )
+        return self._call(self._jobs.SubmitJob, request, timeout).job
+
+    def watch_job(
+        self,
+        job_id: str,
+        *,
+        after_sequence: int = 0,
+        reconnect_for: Seconds = RECONNECT_FOR,
+        on_disconnect: Callable[[RailthreadError], object] | None = None,
+    ) -> Generator[Event, None, None]:
+        """Yield each of a job's events once, until it ends. Leaving the loop does not stop the job.
+
+        When the link drops or the server restarts, this calls `on_disconnect` and goes on where it
+        was. It raises UnavailableError once one outage has lasted for `reconnect_for`.
+        """
+        request = jobs.WatchJobRequest(job_id=job_id, after_sequence=after_sequence)
+        resumption = Resumption(self.address, request, reconnect_for, on_disconnect)
+        while True:
+            call = self._jobs.WatchJob(resumption.request, **self._call_settings())
+            try:
+                for response in call:
+                    resumption.saw(response.event.sequence)
+                    yield response.event
+                return
+            except grpc.RpcError as failure:
+                time.sleep(resumption.pause_after(failure, has_answered=self._has_answered))
+            finally:
+                call.cancel()
+
+    def get_job(self, job_id: str, *, timeout: Seconds | None = None) -> jobs.Job:
+        """Return a job with its best timetable so far."""
+        return self._call(self._jobs.GetJob, jobs.GetJobRequest(job_id=job_id), timeout).job
+
+    def get_job_problem(self, job_id: str, *, timeout: Seconds | None = None) -> Problem:
+        """Return the problem that a job was submitted with."""
+        request = jobs.GetJobRequest(job_id=job_id, include_problem=True)
+        return self._call(self._jobs.GetJob, request, timeout).problem
+
+    def list_jobs(
+        self,
+        *,
+        state: jobs.JobState.ValueType = jobs.JOB_STATE_UNSPECIFIED,
+        timeout: Seconds | None = None,
+    ) -> Iterator[jobs.Job]:
+        """Yield the jobs, newest first and without their runs, fetching pages as needed."""
+        request = jobs.ListJobsRequest(state=state)
+        while True:
+            page = self._call(self._jobs.ListJobs, request, timeout)
+            yield from page.jobs
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def cancel_job(self, job_id: str, *, timeout: Seconds | None = None) -> jobs.Job:
+        """Stop a job, and return it with the best timetable found by then."""
+        return self._call(self._jobs.CancelJob, jobs.CancelJobRequest(job_id=job_id), timeout).job
+
+    def delete_job(self, job_id: str, *, timeout: Seconds | None = None) -> None:
+        """Remove a job that has ended, with its problem and events."""
+        self._call(self._jobs.DeleteJob, jobs.DeleteJobRequest(job_id=job_id), timeout)
+
+    def close(self) -> None:
+        """Cancel the calls under way and drop the connection. Jobs go on."""
+        self._channel.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @cached_property
+    def _channel(self) -> grpc.Channel:
+        if self._credentials:
+            return grpc.secure_channel(self.address, self._credentials, self._channel_options)
+        return grpc.insecure_channel(self.address, self._channel_options)
+
+    @cached_property
+    def _scheduler(self) -> SchedulerServiceStub:
+        return SchedulerServiceStub(self._channel)
+
+    @cached_property
+    def _jobs(self) -> JobServiceStub:
+        return JobServiceStub(self._channel)
+
+    def _call(
+        self,
+        method: "grpc.UnaryUnaryMultiCallable[_Request, _Response]",
+        request: _Request,
+        timeout: Seconds | None,
+    ) -> _Response:
+        try:
+            response = method(request, **self._call_settings(timeout))
+        except grpc.RpcError as failure:
+            raise self._explain(failure, request, timeout) from None
+        self._has_answered = True
+        return response
+
+    def _explain(
+        self, failure: grpc.RpcError, request: Message, timeout: Seconds | None
+    ) -> RailthreadError:
+        error = _status.to_error(failure, self.address)
+        if follow_up := _status.request_for_all_faults(error, request):
+            with suppress(grpc.RpcError):
+                answer = self._scheduler.Validate(follow_up, **self._call_settings(timeout))
+                return _status.with_all_faults(error, answer)
+        return error

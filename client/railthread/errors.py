@@ -1,0 +1,95 @@
+"""What the client raises."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from pathlib import Path
+
+from google.protobuf.message import Message
+
+from railthread.v1.fault_pb2 import Fault
+
+_FAULTS_IN_MESSAGE = 20
+
+
+class RailthreadError(Exception):
+    """The base of every error below."""
+
+
+class InvalidInputError(RailthreadError):
+    """A problem, a timetable or a setting cannot be used. `faults` lists all that is wrong."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{fault.field}: {fault.description}" if fault.field else fault.description
+            for fault in self.faults[:_FAULTS_IN_MESSAGE]
+        ]
+        if len(self.faults) > _FAULTS_IN_MESSAGE:
+            lines.append(f"and {len(self.faults) - _FAULTS_IN_MESSAGE:,} more")
+        return "\n".join(lines)
+
+
+class InvalidFileError(InvalidInputError):
+    """The file at `path` is not the JSON of the message that was asked for.
+
+    `readable_part` holds the rest of the file, or is None where it is not JSON at all.
+    `unread_fields` are the paths of the fields that the file may have meant to set besides.
+    """
+
+    def __init__(
+        self,
+        faults: Iterable[Fault],
+        path: Path,
+        readable_part: Message | None = None,
+        unread_fields: Iterable[str] = (),
+    ) -> None:
+        super().__init__(faults)
+        self.args = (self.faults, path)
+        self.path = path
+        self.readable_part = readable_part
+        self.unread_fields = list(unread_fields)
+
+    def __str__(self) -> str:
+        return f"{self.path}:\n{super().__str__()}"
+
+
+class CallError(RailthreadError):
+    """A call failed. `code` is the name of its gRPC status, such as "INTERNAL".
+
+    `retry_after` is how long the server asks the caller to wait, or None where it gave no advice.
+    """
+
+    def __init__(self, message: str, code: str, retry_after: timedelta | None = None) -> None:
+        super().__init__(message, code)
+        self.code = code
+        self.retry_after = retry_after
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class UnavailableError(CallError):
+    """The server cannot be reached, or is shutting down."""
+
+
+class AuthenticationError(CallError):
+    """The server wants a token, or does not accept this one."""
+
+
+class DeadlineExceededError(CallError):
+    """The call's `timeout` passed before the server answered."""
+
+
+class ResourceExhaustedError(CallError):
+    """The server is busy or out of room, or the request is beyond one of its limits."""
+
+
+class NotFoundError(CallError):
+    """There is no such job."""
+
+
+class ConflictError(CallError):
+    """The request does not fit the job as it stands, as with a `request_id` used for another."""

@@ -1,0 +1,115 @@
+"""Problems and timetables as protobuf JSON files."""
+
+import gzip
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import TypeVar, cast
+
+from google.protobuf.descriptor import Descriptor
+from google.protobuf.message import Message
+
+from railthread._atomic import write_atomically
+from railthread._json.reading import Reading
+from railthread._json.writing import to_json
+from railthread.errors import InvalidFileError
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.timetable_pb2 import Timetable
+
+# Room for a million subthreads, indented and in UTF-16.
+MAX_FILE_BYTES = 1 << 30
+_GZIP_MAGIC = b"\x1f\x8b"
+
+_M = TypeVar("_M", bound=Message)
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem from JSON, plain or gzipped, with either spelling of field names.
+
+    Raises InvalidFileError with all that keeps the file from being read. Whether the problem makes
+    sense is for `Client.validate` to say.
+    """
+    return _load(Path(path), Problem)
+
+
+def load_timetable(path: str | os.PathLike[str]) -> Timetable:
+    """Read a timetable, as `load_problem` reads a problem."""
+    return _load(Path(path), Timetable)
+
+
+def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a problem as JSON, gzipped where the name ends in .gz, whole or not at all."""
+    _save(problem, Path(path))
+
+
+def save_timetable(timetable: Timetable, path: str | os.PathLike[str]) -> None:
+    """Write a timetable, as `save_problem` writes a problem."""
+    _save(timetable, Path(path))
+
+
+def _save(message: Message, path: Path) -> None:
+    data = to_json(message).encode()
+    if path.suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    write_atomically(path, data)
+
+
+def _load(path: Path, message_type: type[_M]) -> _M:
+    reading = Reading()
+    fields = reading.message(cast(Descriptor, message_type.DESCRIPTOR), _parse(path))
+    message = message_type(**fields)
+    if reading.faults:
+        raise InvalidFileError(reading.faults, path, message, reading.unread_fields)
+    return message
+
+
+def _parse(path: Path) -> object:
+    text = _decode(path, _unpack(path))
+    if not text.strip():
+        raise _refusal(path, "INVALID_JSON", "The file is empty.")
+    try:
+        return json.loads(text, object_pairs_hook=tuple)
+    except json.JSONDecodeError as error:
+        near = text[max(error.pos - 20, 0) : error.pos + 20]
+        place = f"line {error.lineno}, column {error.colno}, near {' '.join(near.split())!r}"
+        description = f"Not valid JSON at {place}: {error.msg.removesuffix(' at')}."
+    except RecursionError:
+        description = "The JSON is nested too deeply."
+    except ValueError:
+        description = "The JSON holds a number with thousands of digits."
+    raise _refusal(path, "INVALID_JSON", description)
+
+
+def _unpack(path: Path) -> bytearray:
+    data = bytearray()
+    with path.open("rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek().startswith(_GZIP_MAGIC) else file
+        try:
+            while chunk := source.read(1 << 20):
+                data += chunk
+                if len(data) > MAX_FILE_BYTES:
+                    description = f"The file holds more than {MAX_FILE_BYTES >> 20:,} MiB of text."
+                    raise _refusal(path, "FILE_TOO_LARGE", description)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            description = f"The gzip file is damaged or cut short ({error})."
+            raise _refusal(path, "DAMAGED_FILE", description) from None
+    return data
+
+
+def _decode(path: Path, data: bytearray) -> str:
+    encoding = json.detect_encoding(data)
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].decode(error.encoding, "replace").count("\n") + 1
+        description = (
+            f"Line {line} is not {error.encoding.upper()} text "
+            f"(byte 0x{error.object[error.start]:02X}). Save the file as UTF-8."
+        )
+        raise _refusal(path, "UNKNOWN_ENCODING", description) from None
+
+
+def _refusal(path: Path, code: str, description: str) -> InvalidFileError:
+    return InvalidFileError([Fault(code=code, description=description)], path)
