@@ -1,0 +1,93 @@
+// Finds corridors: the chains of stations that a train graph has down its side.
+
+import { edges, stationsOf, sum, trains } from "report/plan.js";
+
+const MOST_SUGGESTIONS = 12;
+const UNSERVED_EDGE_SECONDS = 6 * 3600;
+
+export const edgesAlong = (corridor) =>
+  corridor.slice(1).map((station, index) => corridor[index].edgeTo.get(station));
+
+/** Running time, up to doubled on quiet edges: of two similar ways, the one with the trains wins. */
+const effort = (edge) => (edge.usualRunningTime ?? UNSERVED_EDGE_SECONDS) * (1 + 1 / (1 + edge.load));
+
+/** Dijkstra's search up to the goal or, without one, to the farthest station. */
+function search(start, goal, avoided) {
+  const cameFrom = new Map();
+  const open = new Map([[start, { station: start, total: 0 }]]);
+  let last;
+  while (open.size && (!goal || last !== goal)) {
+    const best = [...open.values()].reduce((a, b) => (b.total < a.total ? b : a));
+    last = best.station;
+    open.delete(last);
+    cameFrom.set(last, best.from);
+    for (const [station, edge] of last.edgeTo) {
+      const total = best.total + effort(edge);
+      const isNew = !cameFrom.has(station) && !avoided.has(station);
+      if (isNew && total < (open.get(station)?.total ?? Infinity)) {
+        open.set(station, { station, total, from: last });
+      }
+    }
+  }
+  if (goal && last !== goal) return null;
+  const way = [];
+  for (let station = last; station; station = cameFrom.get(station)) way.unshift(station);
+  return way;
+}
+
+/** A corridor through the stops in their order that visits no station twice, or null. */
+export function corridorThrough(stops) {
+  const corridor = [stops[0]];
+  for (const stop of stops.slice(1)) {
+    if (corridor.includes(stop)) return null;
+    const avoided = new Set([...corridor, ...stops].filter((station) => station !== stop));
+    const way = search(corridor.at(-1), stop, avoided);
+    if (!way) return null;
+    corridor.push(...way.slice(1));
+  }
+  return corridor;
+}
+
+/** The way that a train takes, or else the way that it would want to. */
+export function corridorOf(train) {
+  const taken = stationsOf(train.legs);
+  if (train.status === "scheduled") return taken;
+  const before = stationsOf(train.previousLegs);
+  if (before.length && taken.every((station) => before.includes(station))) return before;
+  const stops = [...new Set([train.origin, ...taken, ...train.via, train.destination])];
+  return corridorThrough(stops) ?? stops;
+}
+
+const routes = trains
+  .flatMap((train) => [stationsOf(train.legs), stationsOf(train.previousLegs)])
+  .filter((route) => route.length)
+  .map((corridor) => ({ corridor, edges: edgesAlong(corridor).filter(Boolean) }));
+
+function busiest(candidates, worth) {
+  const scored = candidates.map((route) => ({ route, score: sum(route.edges, worth) }));
+  return scored.reduce((a, b) => (b.score > a.score ? b : a), { score: 0 }).route;
+}
+
+/** The busiest route over an edge or, where no train uses it, the longest line through it. */
+export function corridorOver(edge) {
+  const over = routes.filter((route) => route.edges.includes(edge));
+  const route = busiest(over, (other) => 1 + other.load);
+  if (route) return route.corridor;
+  const back = search(edge.a, null, new Set([edge.b])).slice(0, 10);
+  const onward = search(edge.b, null, new Set(back)).slice(0, 10);
+  return [...back.reverse(), ...onward];
+}
+
+/** Routes that together show the most traffic, busiest first. */
+export function suggestedCorridors() {
+  const shown = new Set();
+  const corridors = [];
+  while (corridors.length < MOST_SUGGESTIONS) {
+    const route = busiest(routes, (edge) => (shown.has(edge) ? 0 : edge.load));
+    if (!route) break;
+    corridors.push(route.corridor);
+    for (const edge of route.edges) shown.add(edge);
+  }
+  if (corridors.length || !edges.length) return corridors;
+  return [corridorOver(edges.reduce((a, b) => (b.subthreads.length > a.subthreads.length ? b : a)))];
+}

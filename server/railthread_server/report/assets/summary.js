@@ -1,0 +1,114 @@
+// The heading and the figures at the top of the page.
+
+import { dayAndYear, isSameDay } from "report/clock.js";
+import { BLUE } from "report/colours.js";
+import { byId, element, fill, meter, swatch } from "report/dom.js";
+import * as plan from "report/plan.js";
+import { count, duration, number } from "report/words.js";
+
+const { summary, sum } = plan;
+
+const COST_PARTS = [
+  { part: "running", name: "Running", colour: "#10253f" },
+  { part: "dwell", name: "Dwell", colour: "#2b90d9" },
+  { part: "originWait", name: "Origin wait", colour: "#e6a100" },
+];
+
+const card = (id, title, figure, unit, ...content) =>
+  element(
+    "div.card",
+    { id: `summary-${id}` },
+    element("h4", {}, title),
+    element("p.figure", {}, element("strong", {}, figure), " ", unit),
+    content,
+  );
+
+const note = (...phrases) => element("p.muted", {}, phrases.filter(Boolean).join(" · "));
+
+function trainsCard() {
+  const { scheduled, unscheduled, stranded } = plan;
+  const total = scheduled.length + unscheduled.length;
+  const { servedPriority, servedPriorityBound } = summary;
+  const hasPriorities = plan.trains.some((train) => train.priority > 1);
+  const bound = servedPriorityBound === null ? "no bound known" : `at most ${number(servedPriorityBound)} possible`;
+  return card(
+    "trains",
+    "Trains scheduled",
+    number(scheduled.length),
+    `of ${number(total)}`,
+    meter([scheduled.length / total, "#1a8a4d"], [unscheduled.length / total, "#e6a100"]),
+    note(
+      `${number(unscheduled.length)} unscheduled${stranded.length ? `, ${number(stranded.length)} of them stranded` : ""}`,
+      hasPriorities && `priority ${number(servedPriority)} served`,
+      unscheduled.length > 0 && bound,
+    ),
+  );
+}
+
+function costCard() {
+  const parts = COST_PARTS.map((entry) => {
+    const seconds = sum(plan.scheduled, (train) => train[entry.part]);
+    const weight = summary.weights[entry.part];
+    return { ...entry, seconds, weight, cost: (weight * seconds) / 60 };
+  });
+  const describe = ({ name, colour, cost, seconds, weight }) =>
+    element(
+      "p",
+      {},
+      [swatch(colour), `${name} `, element("strong", {}, number(cost))],
+      element("small", {}, `${duration(seconds)} × ${number(weight)}`),
+    );
+  return card(
+    "cost",
+    "Cost",
+    number(summary.objective),
+    "weighted minutes",
+    meter(...parts.map(({ cost, colour }) => [cost / summary.objective, colour])),
+    element("div.parts", {}, parts.map(describe)),
+  );
+}
+
+const qualityCard = () =>
+  card(
+    "quality",
+    "Cost gap",
+    summary.gap,
+    "",
+    element(`span.badge.${summary.tone}`, {}, summary.verdict),
+    note(summary.lowerBound !== null && `Lower bound ${number(summary.lowerBound)}`, summary.ending),
+  );
+
+function catalogueCard() {
+  const used = sum(plan.edges, (edge) => edge.load);
+  const { stations, edges, subthreads, possessions } = plan;
+  return card(
+    "catalogue",
+    "Subthreads used",
+    number(used),
+    `of ${number(subthreads.length)}`,
+    meter([used / subthreads.length, BLUE]),
+    note(count(stations.length, "station"), count(edges.length, "edge"), possessions.length > 0 && count(possessions.length, "possession")),
+  );
+}
+
+function changesCard() {
+  const kinds = ["retimed", "rerouted", "added", "dropped", "withdrawn"].map((kind) => {
+    const size = plan.changed.filter((train) => train.change === kind).length;
+    return size > 0 && `${number(size)} ${kind}`;
+  });
+  return card("changes", "Trains changed", number(plan.changed.length), "by the replan", note(...kinds));
+}
+
+function daysCovered() {
+  const times = plan.subthreads.flatMap((leg) => [leg.departure, leg.arrival]);
+  if (!times.length) return null;
+  const [start, end] = plan.extent(times);
+  return isSameDay(start, end) ? dayAndYear(start) : `${dayAndYear(start)} – ${dayAndYear(end)}`;
+}
+
+export function showSummary() {
+  const days = daysCovered();
+  if (days) document.title += `, ${days}`;
+  fill(byId("period"), days && `${days} · `, `times in ${plan.clock.zone}`);
+  fill(byId("summary"), trainsCard(), costCard(), qualityCard(), catalogueCard(), plan.comparesWithPrevious && changesCard());
+}

@@ -1,0 +1,31 @@
+// Numbers and durations as the page writes them, whatever the browser's language.
+
+const decimal = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
+const significant = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+
+export const number = (value) => (Math.abs(value) < 1 ? significant : decimal).format(value);
+
+export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+
+export const percent = (share) => `${Math.round(100 * share)} %`;
+
+export const capitalised = (word) => word[0].toUpperCase() + word.slice(1);
+
+export function duration(seconds) {
+  const parts = [
+    [Math.floor(seconds / 3600), "h"],
+    [Math.floor(seconds / 60) % 60, "min"],
+    [seconds % 60, "s"],
+  ].filter(([amount]) => amount);
+  return parts.map(([amount, unit]) => `${number(amount)} ${unit}`).join(" ") || "0 min";
+}
+
+export const lengthAndMass = (metres, tonnes) =>
+  [metres && `${number(metres)} m`, tonnes && `${number(tonnes)} t`].filter(Boolean).join(", ");
+
+export const journey = (from, to) => `${from.name} → ${to.name}`;
+
+export const between = (a, b) => `${a.name} – ${b.name}`;
+
+/** For searching: without case and accents. */
+export const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();

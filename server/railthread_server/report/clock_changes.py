@@ -1,0 +1,45 @@
+"""The offsets of a time zone, so that the page depends on neither the browser's zone nor its rules."""
+
+from bisect import bisect_left
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DAY = 86_400
+_MOST_PROBES = 5_000
+# Two days inside what datetime can hold, which leaves room for any offset.
+_EARLIEST = int(datetime(1, 1, 3, tzinfo=UTC).timestamp())
+_LATEST = int(datetime(9999, 12, 29, tzinfo=UTC).timestamp())
+
+
+class Offset(NamedTuple):
+    seconds: int
+    abbreviation: str
+
+
+def clock_changes(time_zone: str, moments: Collection[int]) -> list[tuple[int, Offset]]:
+    """Each offset in force at and around the moments, with the Unix time at which it begins."""
+    zone = ZoneInfo(time_zone or "UTC")
+
+    def offset_at(moment: int) -> Offset:
+        seconds = min(max(moment, _EARLIEST), _LATEST)
+        local = (_EPOCH + timedelta(seconds=seconds)).astimezone(zone)
+        return Offset(int((local.utcoffset() or timedelta()).total_seconds()), local.tzname() or "")
+
+    # The reader can pan beyond the first and the last moment.
+    start = min(moments, default=0) - 7 * _DAY
+    end = max(moments, default=0) + 7 * _DAY
+    probes = {end, *moments, *range(start, end, max(_DAY, (end - start) // _MOST_PROBES))}
+
+    changes = [(start, offset_at(start))]
+    known = start
+    for probe in sorted(probes):
+        while offset_at(probe) != changes[-1][1]:
+            known += bisect_left(
+                range(known, probe), True, key=lambda moment: offset_at(moment) != changes[-1][1]
+            )
+            changes.append((known, offset_at(known)))
+        known = probe
+    return changes

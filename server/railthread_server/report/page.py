@@ -1,0 +1,43 @@
+"""Joins markup, style, scripts and data into one file that needs no network."""
+
+import json
+from base64 import b64encode
+from importlib.resources import files
+from string import Template
+
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.timetable_pb2 import Timetable
+from railthread_server.report.page_data import page_data
+
+_ASSETS = files("railthread_server.report") / "assets"
+
+
+def render_report(problem: Problem, timetable: Timetable, previous: Timetable | None = None) -> str:
+    """The HTML page for a valid problem and a timetable that belongs to it.
+
+    `previous` is the timetable that was in force before a replan. It may belong to an earlier
+    version of the problem.
+    """
+    plotly = files("plotly") / "package_data" / "plotly.min.js"
+    return Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
+        style=(_ASSETS / "page.css").read_text("utf-8"),
+        plotly=plotly.read_text("utf-8"),
+        import_map=_script_json({"imports": _modules()}),
+        data=_script_json(page_data(problem, timetable, previous)),
+    )
+
+
+def _modules() -> dict[str, str]:
+    """Each script as a data address, so that they can import one another within one file."""
+    return {
+        f"report/{script.name}": "data:text/javascript;base64,"
+        + b64encode(script.read_bytes()).decode()
+        for script in sorted(_ASSETS.iterdir(), key=lambda asset: asset.name)
+        if script.name.endswith(".js")
+    }
+
+
+def _script_json(value: object) -> str:
+    """JSON without a "<", which is the only way for text to end or derail a script element."""
+    text = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return text.replace("<", "\\u003c")

@@ -1,0 +1,189 @@
+"""The data that the page's scripts read (see assets/plan.js).
+
+Stations, subthreads and trains refer to one another by position, and times are seconds after
+`epoch`, which keeps a national catalogue to a few megabytes.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from railthread.v1.problem_pb2 import Possession, Problem, Station, Subthread, Train
+from railthread.v1.timetable_pb2 import Reason, Timetable, UnscheduledTrain
+from railthread_server.report.changes import find_changes, legs_by_train
+from railthread_server.report.clock_changes import clock_changes
+from railthread_server.report.placement import place_stations
+from railthread_server.report.quality import describe_quality
+
+Json = dict[str, object]
+
+
+def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None) -> Json:
+    changes = {} if previous is None else find_changes(previous, timetable)
+    old_legs = {} if previous is None else legs_by_train(previous)
+    old_legs = {train_id: old_legs.get(train_id, ()) for train_id in changes}
+    stations = _all_stations(problem, (leg for legs in old_legs.values() for leg in legs))
+    encoder = _Encoder(problem, stations)
+
+    trains = {train.id: encoder.request(train) for train in problem.trains}
+    for train_id, legs in legs_by_train(timetable).items():
+        trains[train_id]["legs"] = [encoder.subthread_number[leg.id] for leg in legs]
+    for unscheduled in timetable.unscheduled:
+        trains[unscheduled.train_id]["unscheduled"] = encoder.reason(unscheduled)
+    for train_id, legs in old_legs.items():
+        if train_id not in trains:
+            trains[train_id] = encoder.withdrawn(train_id, legs)
+        trains[train_id] |= {"change": changes[train_id], "previousLegs": encoder.subthreads(legs)}
+
+    edges = encoder.edges(problem)
+    data: Json = {
+        "summary": _summary(problem, timetable),
+        "comparesWithPrevious": previous is not None,
+        "stations": _station_rows(stations, edges),
+        "edges": edges,
+        "subthreads": encoder.subthreads(problem.subthreads),
+        "possessions": [encoder.possession(possession) for possession in problem.possessions],
+        "trains": list(trains.values()),
+    }
+    return data | {"clock": encoder.clock(problem.time_zone)}
+
+
+def _all_stations(problem: Problem, old_legs: Iterable[Subthread]) -> list[Station]:
+    """The listed stations, then those that are only mentioned."""
+    mentioned = [end for t in problem.network.tracks for end in (t.station_a, t.station_b)]
+    for legs in (problem.subthreads, old_legs):
+        mentioned += [end for leg in legs for end in (leg.from_station, leg.to_station)]
+    mentioned += [end for train in problem.trains for end in (train.origin, train.destination)]
+    listed = {station.id for station in problem.network.stations}
+    inferred = [Station(id=name) for name in dict.fromkeys(mentioned) if name not in listed]
+    return [*problem.network.stations, *inferred]
+
+
+def _station_rows(stations: Sequence[Station], edges: Sequence[tuple[int, int]]) -> list[Json]:
+    return [
+        {
+            "id": station.id,
+            "name": station.name or station.id,
+            "x": round(place.real, 3),
+            "y": round(place.imag, 3),
+            "located": station.HasField("location"),
+            "maxStanding": (
+                station.max_standing_trains if station.HasField("max_standing_trains") else None
+            ),
+        }
+        for station, place in zip(stations, place_stations(stations, edges).tolist(), strict=True)
+    ]
+
+
+def _summary(problem: Problem, timetable: Timetable) -> Json:
+    weights = problem.weights
+    has_bound = timetable.HasField("lower_bound") and math.isfinite(timetable.lower_bound)
+    return {
+        **describe_quality(timetable),
+        "objective": timetable.objective,
+        "lowerBound": timetable.lower_bound if has_bound else None,
+        "servedPriority": timetable.served_priority,
+        "servedPriorityBound": (
+            timetable.served_priority_bound if timetable.HasField("served_priority_bound") else None
+        ),
+        "weights": (
+            {"running": weights.running, "dwell": weights.dwell, "originWait": weights.origin_wait}
+            if problem.HasField("weights")
+            else {"running": 1, "dwell": 1, "originWait": 1}
+        ),
+    }
+
+
+class _Encoder:
+    """Turns ids into positions and timestamps into seconds, and remembers the moments it saw."""
+
+    def __init__(self, problem: Problem, stations: Sequence[Station]) -> None:
+        self.subthread_number = {leg.id: number for number, leg in enumerate(problem.subthreads)}
+        self._station_number = {station.id: number for number, station in enumerate(stations)}
+        self._epoch = min((leg.departure_time.seconds for leg in problem.subthreads), default=0)
+        self._moments: set[int] = set()
+
+    def edges(self, problem: Problem) -> list[tuple[int, int]]:
+        pairs = {(track.station_a, track.station_b) for track in problem.network.tracks}
+        pairs |= {(leg.from_station, leg.to_station) for leg in problem.subthreads}
+        ends = ((self._station_number[a], self._station_number[b]) for a, b in pairs)
+        return sorted({(min(pair), max(pair)) for pair in ends})
+
+    def subthreads(self, legs: Sequence[Subthread]) -> Json:
+        """One list a field."""
+        return {
+            "id": [leg.id for leg in legs],
+            "from": [self._station_number[leg.from_station] for leg in legs],
+            "to": [self._station_number[leg.to_station] for leg in legs],
+            "track": [leg.track for leg in legs],
+            "departure": [self._time(leg.departure_time) for leg in legs],
+            "arrival": [self._time(leg.arrival_time) for leg in legs],
+            "maxLength": [leg.max_length_metres or 0 for leg in legs],
+            "maxMass": [leg.max_mass_tonnes or 0 for leg in legs],
+        }
+
+    def request(self, train: Train) -> Json:
+        via = [step.to_station for step in train.route[:-1]] or train.via_stations
+        row: Json = {
+            "id": train.id,
+            "origin": self._station_number[train.origin],
+            "destination": self._station_number[train.destination],
+            "via": [self._station_number[station] for station in via],
+            "ready": self._time(train.ready_time),
+            "priority": train.priority or 1,
+            "length": train.length_metres,
+            "mass": train.mass_tonnes,
+        }
+        if train.HasField("max_origin_wait"):
+            row["maxOriginWait"] = train.max_origin_wait.seconds
+        if train.HasField("max_travel_time"):
+            row["maxTravelTime"] = train.max_travel_time.seconds
+        if train.HasField("latest_arrival_time"):
+            row["latestArrival"] = self._time(train.latest_arrival_time)
+        return row
+
+    def withdrawn(self, train_id: str, old_legs: Sequence[Subthread]) -> Json:
+        """All that is known of a train that only the previous timetable has."""
+        return {
+            "id": train_id,
+            "origin": self._station_number[old_legs[0].from_station],
+            "destination": self._station_number[old_legs[-1].to_station],
+            "via": [],
+            "legs": [],
+        }
+
+    def reason(self, train: UnscheduledTrain) -> Json:
+        # A later version of the service may know more reasons.
+        code = Reason.Name(train.reason) if train.reason in Reason.values() else ""
+        words = code.removeprefix("REASON_").replace("_", " ").capitalize()
+        return {
+            "reason": words if train.reason and words else "Not stated",
+            "explanation": train.explanation,
+            "blockingTrainIds": list(train.blocking_train_ids),
+            "strandedAt": self._station_number.get(train.stranded_at),
+        }
+
+    def possession(self, possession: Possession) -> Json:
+        return {
+            "a": self._station_number[possession.station_a],
+            "b": self._station_number[possession.station_b],
+            "track": possession.track,
+            "start": self._time(possession.start_time),
+            "end": self._time(possession.end_time),
+        }
+
+    def clock(self, time_zone: str) -> Json:
+        """Covers every time encoded so far, so it comes last."""
+        return {
+            "zone": time_zone or "UTC",
+            "epoch": self._epoch,
+            "offsets": [
+                {"since": since - self._epoch, **offset._asdict()}
+                for since, offset in clock_changes(time_zone, self._moments)
+            ],
+        }
+
+    def _time(self, timestamp: Timestamp) -> int:
+        self._moments.add(timestamp.seconds)
+        return timestamp.seconds - self._epoch

@@ -1,0 +1,40 @@
+"""How good a timetable is known to be, in words that never claim more than was proved."""
+
+import math
+
+from railthread.v1 import timetable_pb2
+from railthread.v1.timetable_pb2 import Timetable
+
+_VERDICTS = {
+    timetable_pb2.STATUS_OPTIMAL: ("good", "Proved optimal"),
+    timetable_pb2.STATUS_FEASIBLE: ("fair", "Valid, not proved optimal"),
+    timetable_pb2.STATUS_INFEASIBLE: ("bad", "The trains cannot all run"),
+    timetable_pb2.STATUS_NO_SOLUTION_FOUND: ("bad", "No timetable found"),
+}
+_ENDINGS = {
+    timetable_pb2.SEARCH_LIMIT_TIME: "The search reached its time limit.",
+    timetable_pb2.SEARCH_LIMIT_GAP: "The search reached its gap limit.",
+    timetable_pb2.SEARCH_LIMIT_INTERRUPTED: "The search was interrupted.",
+}
+
+
+def describe_quality(timetable: Timetable) -> dict[str, str]:
+    tone, verdict = _VERDICTS.get(timetable.status, ("fair", "Quality not stated"))
+    return {
+        "tone": tone,
+        "verdict": verdict,
+        "gap": _gap(timetable),
+        "ending": _ENDINGS.get(timetable.limit_reached, ""),
+    }
+
+
+def _gap(timetable: Timetable) -> str:
+    if timetable.status == timetable_pb2.STATUS_OPTIMAL:
+        return "0 %"
+    if timetable.status != timetable_pb2.STATUS_FEASIBLE or not timetable.HasField("lower_bound"):
+        return "not known"
+    if timetable.objective <= max(timetable.lower_bound, 0):
+        return "0 %"
+    share = 1 - max(timetable.lower_bound, 0) / timetable.objective
+    # Rounded up, so that an open gap never reads as a closed one.
+    return f"{max(math.ceil(round(share * 10_000, 6)), 1) / 100:g} %"
