@@ -1,0 +1,129 @@
+"""The flags that say which server to call, and the client that they make."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from railthread_server.cli.parameters import Command, flag_faults, takes
+
+if TYPE_CHECKING:
+    from railthread import Client
+
+_DEFAULT_SERVER = "127.0.0.1:50051"
+
+
+def _setting(name: str, help: str, metavar: str | None = None) -> Any:
+    variable = f"RAILTHREAD_{name.upper().replace('-', '_')}"
+    return typer.Option(f"--{name}", envvar=variable, metavar=metavar, help=help)
+
+
+@dataclass(frozen=True)
+class _Security:
+    """How to trust a server and be trusted by it."""
+
+    tls: Annotated[bool, _setting("tls", "Encrypt, and trust public authorities.")] = False
+    ca_cert: Annotated[
+        Path | None, _setting("ca-cert", "Encrypt, and trust the authorities in this PEM.", "FILE")
+    ] = None
+    client_cert: Annotated[
+        Path | None, _setting("client-cert", "Your PEM certificate, for mutual TLS.", "FILE")
+    ] = None
+    client_key: Annotated[
+        Path | None, _setting("client-key", "The private key of --client-cert.", "FILE")
+    ] = None
+    server_name: Annotated[
+        str | None,
+        _setting("server-name", "The name in the server's certificate, if not its host.", "NAME"),
+    ] = None
+    token_file: Annotated[
+        Path | None, _setting("token-file", "A file whose first line is the bearer token.", "FILE")
+    ] = None
+    token: Annotated[
+        str | None,
+        _setting(
+            "token", "The bearer token. Other users can see a flag: use the variable.", "TOKEN"
+        ),
+    ] = None
+    insecure: Annotated[
+        bool, _setting("insecure", "Let the token leave this machine unencrypted.")
+    ] = False
+
+    def client(self, address: str) -> "Client":
+        from railthread import Client
+
+        token = _read_token(self.token_file) if self.token_file else self.token
+        with flag_faults(address="server", token="token-file" if self.token_file else "token"):
+            return Client(
+                address,
+                token=token,
+                tls=self.tls,
+                ca_cert=self.ca_cert,
+                client_cert=self.client_cert,
+                client_key=self.client_key,
+                server_name=self.server_name,
+                insecure=self.insecure,
+            )
+
+
+def _read_token(path: Path) -> str:
+    import json
+
+    data = path.read_bytes()
+    lines = map(str.strip, data.decode(json.detect_encoding(data), "replace").splitlines())
+    return next((line for line in lines if line and not line.startswith("#")), "")
+
+
+@dataclass(frozen=True)
+class Server:
+    """A client, and whether its server was started for this command alone."""
+
+    client: "Client"
+    is_private: bool
+
+
+@contextmanager
+def private_server(*, solves: bool = True) -> Iterator[Server]:
+    """Start a server on loopback. If it `solves`, it loads the solver while the caller goes on."""
+    from railthread_server import embedded_server
+
+    with embedded_server(workers=1, warm_workers=int(solves), log_level="off") as server:
+        from railthread import Client
+
+        with Client(server.address) as client:
+            yield Server(client, is_private=True)
+
+
+_OptionalAddress = Annotated[
+    str | None, _setting("server", "The server to call. Default: start a private one.", "HOST:PORT")
+]
+_Address = Annotated[str, _setting("server", "The server to call.", "HOST:PORT")]
+_takes_security = takes("security", _Security)
+
+
+def takes_server(*, solves: bool) -> Callable[[Command], Command]:
+    """Give a command a `server`: the one that --server names, or else a private one."""
+
+    @_takes_security
+    @contextmanager
+    def connect(security: _Security, address: _OptionalAddress = None) -> Iterator[Server]:
+        if address is None:
+            with private_server(solves=solves) as private:
+                yield private
+        else:
+            with security.client(address) as client:
+                yield Server(client, is_private=False)
+
+    return takes("server", connect)
+
+
+@_takes_security
+def _connect(security: _Security, address: _Address = _DEFAULT_SERVER) -> "Client":
+    return security.client(address)
+
+
+# For commands that only make sense against a server that outlives them.
+takes_client = takes("client", _connect)

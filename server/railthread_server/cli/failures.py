@@ -1,0 +1,61 @@
+"""The one place where an error becomes a message and an exit code."""
+
+import os
+import sys
+import traceback
+
+import railthread
+from railthread_server.cli import exit_codes
+from railthread_server.cli.fault_list import all_faults, show_faults
+from railthread_server.cli.terminal import count, note
+from railthread_server.rules import InvalidInput
+from railthread_server.service.settings import StartupError
+
+
+def explain(error: Exception) -> int:
+    """Tell the user what went wrong, and return the exit code."""
+    if not isinstance(error, BrokenPipeError):
+        try:
+            return _explain(error)
+        except BrokenPipeError:
+            pass
+    # Python flushes both streams as it exits, and would complain of the pipe then.
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return exit_codes.CLOSED_PIPE
+
+
+def _explain(error: Exception) -> int:
+    if os.environ.get("RAILTHREAD_DEBUG"):
+        traceback.print_exception(error)
+    match error:
+        case railthread.InvalidInputError() | InvalidInput():
+            faults = all_faults(error)
+            source = error.path if isinstance(error, railthread.InvalidFileError) else "the input"
+            _headline(f"{count(len(faults), 'fault')} in {source}")
+            show_faults(faults)
+            return exit_codes.BAD_INPUT
+        case railthread.NotFoundError() | railthread.ConflictError() | StartupError():
+            _headline(error)
+            return exit_codes.BAD_INPUT
+        case OSError() if error.filename:
+            _headline(f"{error.filename}: {error.strerror}.")
+            return exit_codes.BAD_INPUT
+        case railthread.CallError():
+            _headline(error)
+            if isinstance(error, railthread.AuthenticationError):
+                note("Give the server's token with --token-file or RAILTHREAD_TOKEN.")
+            if error.retry_after:
+                note(f"Try again in {error.retry_after.total_seconds():g} s.")
+        case OSError():
+            _headline(f"{error.strerror or error}.")
+        case MemoryError():
+            _headline("Out of memory.")
+        case _:
+            _headline(f"Unexpected {type(error).__name__}: {error}")
+            note("This is a fault in railthread. Set RAILTHREAD_DEBUG=1 to see where.")
+    return exit_codes.NO_RESULT
+
+
+def _headline(message: object) -> None:
+    note(f"Error: {message}", fg="red", bold=True)

@@ -1,0 +1,101 @@
+"""Faults and warnings as the user sees them."""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import typer
+
+from railthread import Fault, InvalidFileError, InvalidInputError, Problem
+from railthread_server.cli.terminal import printable, styled
+from railthread_server.rules import InvalidInput, find_faults
+
+_MOST_OF_A_KIND_ON_A_TERMINAL = 10
+
+_STATION_NAMES = (
+    "network.stations.id",
+    "network.tracks.station_a",
+    "network.tracks.station_b",
+    "subthreads.from_station",
+    "subthreads.to_station",
+)
+_TRACK_NAMES = ("network.tracks.station_a", "network.tracks.station_b", "network.tracks.name")
+_ROUTES = ("trains.destination", "trains.route.to_station")
+# For each kind of fault, the other fields whose absence could bring it about. A kind that is not
+# listed is held back until the whole file can be read.
+_COULD_FOLLOW_FROM: dict[str, tuple[str, ...]] = {
+    "ARRIVAL_NOT_AFTER_DEPARTURE": (),
+    "DUPLICATE_DWELL_RULE": (
+        "dwell_rules.train_id",
+        "dwell_rules.station_id",
+        "dwell_rules.subthread_id",
+    ),
+    "DUPLICATE_ID": (),
+    "DUPLICATE_TRACK": _TRACK_NAMES,
+    "END_NOT_AFTER_START": (),
+    "FRACTION_OF_SECOND": (),
+    "MIN_DWELL_ABOVE_MAX": (),
+    "MISSING_VALUE": (),
+    "NEGATIVE_VALUE": (),
+    "NOT_FINITE": (),
+    "OUT_OF_RANGE": (),
+    "REPEATED_STATION": (),
+    "ROUTE_MISSES_DESTINATION": _ROUTES,
+    "SAME_STATION": (),
+    "STATION_AND_SUBTHREAD": (),
+    "UNKNOWN_STATION": _STATION_NAMES,
+    "UNKNOWN_SUBTHREAD": ("subthreads.id",),
+    "UNKNOWN_TIME_ZONE": (),
+    "UNKNOWN_TRACK": _TRACK_NAMES,
+    "UNKNOWN_TRAIN": ("trains.id",),
+    "VIA_NOT_ON_ROUTE": _ROUTES,
+}
+
+
+def all_faults(error: InvalidInputError | InvalidInput) -> list[Fault]:
+    """Return an error's faults and, for a file read in part, those that are certain in the rest."""
+    if not isinstance(error, InvalidFileError) or not isinstance(error.readable_part, Problem):
+        return error.faults
+    unread = set(error.unread_fields)
+    unread_kinds = {_without_indexes(path) for path in unread}
+    if error.readable_part.network.stations:
+        # Stations are inferred from other fields only where none are listed.
+        station_names = {"UNKNOWN_STATION": _STATION_NAMES[:1]}
+    else:
+        station_names = {}
+    certain = {
+        code
+        for code, causes in (_COULD_FOLLOW_FROM | station_names).items()
+        if all(unread_kinds.isdisjoint(_enclosing(cause)) for cause in causes)
+    }
+    return error.faults + [
+        fault
+        for fault in find_faults(error.readable_part)
+        if fault.code in certain and unread.isdisjoint(_enclosing(fault.field))
+    ]
+
+
+def _without_indexes(path: str) -> str:
+    return re.sub(r"\[\d+\]", "", path)
+
+
+def _enclosing(path: str) -> Iterable[str]:
+    """Yield "", "trains", "trains[3]" and "trains[3].id" for "trains[3].id"."""
+    return (path[: match.start()] for match in re.finditer(r"^|[.\[]|$", path))
+
+
+def show_faults(faults: Sequence[Fault], *, err: bool = True) -> None:
+    """List faults: every one for a pipe or a file, and the first of each kind for a terminal."""
+    on_terminal = (sys.stderr if err else sys.stdout).isatty()
+    seen: Counter[tuple[str, str]] = Counter()
+    lines = []
+    for fault in faults:
+        seen[kind := (_without_indexes(fault.field), fault.code)] += 1
+        if not on_terminal or seen[kind] <= _MOST_OF_A_KIND_ON_A_TERMINAL:
+            place = f"{styled(fault.field, bold=True)}: " if fault.field else ""
+            lines.append(f"  {place}{printable(fault.description)}")
+    if left_out := len(faults) - len(lines):
+        advice = f"and {left_out:,} more of the same kinds; send the output to a file to see all"
+        lines.append(styled(f"  {advice}", dim=True))
+    typer.echo("\n".join(lines), err=err)

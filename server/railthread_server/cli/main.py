@@ -1,0 +1,58 @@
+"""The `railthread` command. Each command's module imports what is heavy only when it runs."""
+
+import os
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from railthread_server.cli.terminal import prepare_streams, say
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            # Typer shows its own usage errors, and ends the process on Exit.
+            if type(error).__module__.startswith(("typer", "click")):
+                raise
+            from railthread_server.cli.failures import explain
+
+            raise typer.Exit(explain(error)) from None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    # Rich would take longer to load than all the rest of --help.
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"railthread {version('railthread')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _railthread(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Schedule freight trains on a catalogue of subthreads. Start with `railthread demo`."""
+
+
+def main() -> None:
+    # gRPC's own log would repeat, less clearly, the errors that the commands explain.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    prepare_streams()
+    app()

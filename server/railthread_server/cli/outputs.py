@@ -1,0 +1,95 @@
+"""The flags that say where a timetable goes, and sending it there."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from railthread_server.cli import exit_codes
+from railthread_server.cli.parameters import JsonFlag, takes
+from railthread_server.cli.terminal import note
+
+if TYPE_CHECKING:
+    from google.protobuf.message import Message
+
+    from railthread import Problem, Timetable
+
+
+def show_json(message: "Message") -> None:
+    from railthread import to_json
+
+    # Escaped, it is the same in every encoding and can hold no code that a terminal acts on.
+    typer.echo(to_json(message, ascii_only=True), nl=False)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a timetable goes. Paths that cannot be written are refused before any work is done."""
+
+    as_json: JsonFlag = False
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the timetable as .json, .json.gz, .csv, .tsv or .xlsx.",
+        ),
+    ] = None
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save an .html page with the train graph."),
+    ] = None
+    legs: Annotated[
+        bool, typer.Option("--legs", help="Show each train's times at every station.")
+    ] = False
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False
+
+    def __post_init__(self) -> None:
+        if self.output:
+            from railthread_server.formats import check_timetable_path
+
+            check_timetable_path(self.output)
+        if self.report:
+            from railthread_server.formats.atomic import check_writable
+
+            if self.report.suffix.lower() not in (".html", ".htm"):
+                raise typer.BadParameter("The name must end in .html.", param_hint="--report")
+            check_writable(self.report)
+
+    def deliver(self, problem: "Problem", timetable: "Timetable") -> None:
+        """Show and save a timetable, and exit with NO_RESULT if it says that there is none."""
+        from railthread import Status
+
+        # A closed pipe must not cost the files, nor a full disk what can still be shown.
+        try:
+            self._show(problem, timetable)
+        finally:
+            self._save(problem, timetable)
+        if timetable.status not in (Status.STATUS_OPTIMAL, Status.STATUS_FEASIBLE):
+            raise typer.Exit(exit_codes.NO_RESULT)
+
+    def _show(self, problem: "Problem", timetable: "Timetable") -> None:
+        if self.as_json:
+            show_json(timetable)
+        else:
+            from railthread_server.cli.timetable_view import show_timetable
+
+            show_timetable(problem, timetable, with_legs=self.legs)
+
+    def _save(self, problem: "Problem", timetable: "Timetable") -> None:
+        if self.output:
+            from railthread_server.formats import write_timetable
+
+            write_timetable(self.output, problem, timetable)
+        if self.report:
+            from railthread_server.formats.atomic import write_atomically
+            from railthread_server.report import render_report
+
+            write_atomically(self.report, render_report(problem, timetable).encode())
+        if not self.quiet and (saved := [str(path) for path in (self.output, self.report) if path]):
+            note(f"Saved {' and '.join(saved)}.")
+
+
+takes_outputs = takes("outputs", Outputs)

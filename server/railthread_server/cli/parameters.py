@@ -1,0 +1,55 @@
+"""Sets of flags that several commands share."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+Command = Callable[..., Any]
+
+JsonFlag = Annotated[
+    bool, typer.Option("--json", help="Write protobuf JSON, and nothing else, to standard output.")
+]
+
+
+def takes(name: str, provider: Callable[..., object]) -> Callable[[Command], Command]:
+    """Return a decorator that gives a command the flags of `provider`, and its result as `name`.
+
+    A result that is a context manager is entered for as long as the command runs. Providers run
+    from the topmost decorator down.
+    """
+    flags = inspect.signature(provider).parameters
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> Any:
+            provided = provider(**{flag: arguments.pop(flag) for flag in flags})
+            with ExitStack() as stack:
+                if isinstance(provided, AbstractContextManager):
+                    provided = stack.enter_context(provided)
+                return command(**arguments, **{name: provided})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate
+
+
+@contextmanager
+def flag_faults(**flags: str) -> Iterator[None]:
+    """Make faults raised inside name the flag: that of their field's name, unless given here."""
+    from railthread import InvalidInputError
+
+    try:
+        yield
+    except InvalidInputError as error:
+        for fault in error.faults:
+            name = fault.field.removeprefix("options.")
+            fault.field = f"--{flags.get(name, name).replace('_', '-')}"
+        raise

@@ -1,0 +1,178 @@
+"""A timetable for people: the runs, the trains left out, and the summary last, where it stays."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+
+import typer
+
+from railthread import Problem, Run, SearchLimit, Status, Timetable, Weights
+from railthread_server.cli.columns import Column, show_table
+from railthread_server.cli.terminal import count, printable, say, styled
+from railthread_server.cli.wording import Clock, StationNames, figure, gap, hours
+
+_RUN_COLUMNS = (
+    Column("Train"),
+    Column("From", is_name=True),
+    Column("To", is_name=True),
+    Column("Departure"),
+    Column("Arrival"),
+    Column("Legs", is_number=True, is_optional=True),
+    Column("Running", is_number=True, is_optional=True),
+    Column("Dwell", is_number=True, is_optional=True),
+    Column("Wait", is_number=True, is_optional=True),
+    Column("Cost", is_number=True),
+)
+_CALL_COLUMNS = (
+    Column("Train"),
+    Column("Station", is_name=True),
+    Column("Arrival"),
+    Column("Departure"),
+    Column("Dwell", is_number=True, is_optional=True),
+    Column("Track", is_optional=True),
+    Column("Subthread", is_optional=True),
+)
+_COST_COLUMNS = (
+    Column("Part"),
+    Column("Minutes", is_number=True),
+    Column("Weight", is_number=True),
+    Column("Cost", is_number=True),
+)
+_ENDINGS = {
+    SearchLimit.SEARCH_LIMIT_TIME: "The time limit ended the search.",
+    SearchLimit.SEARCH_LIMIT_GAP: "The gap limit ended the search.",
+    SearchLimit.SEARCH_LIMIT_INTERRUPTED: "The search was interrupted.",
+}
+
+
+def show_timetable(problem: Problem, timetable: Timetable, *, with_legs: bool = False) -> None:
+    if timetable.runs:
+        show_runs(problem, timetable.runs, with_legs=with_legs)
+        say()
+    if timetable.unscheduled:
+        _show_unscheduled(problem, timetable)
+        say()
+    if timetable.runs:
+        _show_cost(problem, timetable)
+        say()
+    show_verdict(timetable)
+
+
+def show_runs(problem: Problem, runs: Sequence[Run], *, with_legs: bool = False) -> None:
+    """Show a line a train or, `with_legs`, a line for each station that it passes."""
+    names = StationNames(problem)
+    times = (t for run in runs for leg in run.legs for t in (leg.departure_time, leg.arrival_time))
+    clock = Clock(problem.time_zone, times)
+    say(f"{clock.caption}.", dim=True)
+    if with_legs:
+        show_table(_CALL_COLUMNS, [row for run in runs for row in _calls(run, names, clock)])
+    else:
+        show_table(_RUN_COLUMNS, [_journey(run, names, clock) for run in runs])
+
+
+def _journey(run: Run, names: StationNames, clock: Clock) -> list[str]:
+    first, last = run.legs[0], run.legs[-1]
+    return [
+        run.train_id,
+        names[first.from_station],
+        names[last.to_station],
+        clock(first.departure_time),
+        clock(last.arrival_time),
+        str(len(run.legs)),
+        *(hours(part.seconds) for part in (run.running_time, run.dwell_time, run.origin_wait)),
+        figure(run.cost),
+    ]
+
+
+def _calls(run: Run, names: StationNames, clock: Clock) -> list[list[str]]:
+    rows = []
+    for before, after in zip([None, *run.legs], [*run.legs, None], strict=True):
+        dwell = (
+            after.departure_time.seconds - before.arrival_time.seconds if before and after else 0
+        )
+        rows.append(
+            [
+                run.train_id,
+                names[after.from_station if after else run.legs[-1].to_station],
+                clock(before.arrival_time) if before else "",
+                clock(after.departure_time) if after else "",
+                hours(dwell) if dwell else "",
+                after.track if after else "",
+                after.id if after else "",
+            ]
+        )
+    return rows
+
+
+def _show_unscheduled(problem: Problem, timetable: Timetable) -> None:
+    names = StationNames(problem)
+    trains = {train.id: train for train in problem.trains}
+    say(f"Not scheduled: {count(len(timetable.unscheduled), 'train')}", fg="yellow", bold=True)
+    # Trains that a search did not get to, for one, all have the same explanation.
+    journeys_by_explanation: dict[str, list[str]] = {}
+    for entry in timetable.unscheduled:
+        train = trains[entry.train_id]
+        journey = f"{names[train.origin]} to {names[train.destination]}"
+        if entry.stranded_at:
+            journey += f", stranded at {names[entry.stranded_at]}"
+        line = f"  {styled(train.id, bold=True)}  {printable(journey)}"
+        journeys_by_explanation.setdefault(entry.explanation, []).append(line)
+    for explanation, journeys in journeys_by_explanation.items():
+        typer.echo("\n".join([*journeys, _paragraph(explanation, indent="      ")]))
+
+
+def _paragraph(text: str, indent: str = "") -> str:
+    if not sys.stdout.isatty():
+        return indent + printable(text)
+    width = shutil.get_terminal_size().columns
+    return textwrap.fill(printable(text), width, initial_indent=indent, subsequent_indent=indent)
+
+
+def _show_cost(problem: Problem, timetable: Timetable) -> None:
+    has_weights = problem.HasField("weights")
+    weights = problem.weights if has_weights else Weights(running=1, dwell=1, origin_wait=1)
+    parts = (
+        ("Running", timetable.running_time.seconds / 60, weights.running),
+        ("Dwell", timetable.dwell_time.seconds / 60, weights.dwell),
+        ("Origin wait", timetable.origin_wait.seconds / 60, weights.origin_wait),
+    )
+    rows = [
+        [name, figure(minutes), f"{weight:g}", figure(minutes * weight)]
+        for name, minutes, weight in parts
+    ]
+    show_table(_COST_COLUMNS, [*rows, ["Total", "", "", figure(timetable.objective)]])
+
+
+def show_verdict(timetable: Timetable) -> None:
+    """Show how many trains run, at what cost, and how much of that is proved best."""
+    runs = len(timetable.runs)
+    trains = count(runs + len(timetable.unscheduled), "train")
+    outcome = f"{runs:,} of {trains} scheduled at a cost of {figure(timetable.objective)}."
+    sentences = [_ENDINGS[timetable.limit_reached]] if timetable.limit_reached in _ENDINGS else []
+    match timetable.status:
+        case Status.STATUS_OPTIMAL:
+            say(f"Optimal: {outcome}", fg="green", bold=True)
+        case Status.STATUS_FEASIBLE:
+            say(f"Feasible: {outcome}", fg="yellow", bold=True)
+            sentences += _bounds(timetable)
+        case Status.STATUS_INFEASIBLE:
+            say("Infeasible: it is proved that the trains cannot all run.", fg="red", bold=True)
+            sentences.append("Leave out --require-all-trains to run as many as can be.")
+        case _:
+            say("No timetable was found, though one may exist.", fg="red", bold=True)
+    if sentences:
+        typer.echo(_paragraph(" ".join(sentences)))
+
+
+def _bounds(timetable: Timetable) -> list[str]:
+    sentences = []
+    served, most = timetable.served_priority, timetable.served_priority_bound
+    if most > served:
+        sentences.append(f"It serves a total priority of {served:,}; none serves over {most:,}.")
+    elif timetable.unscheduled and timetable.HasField("served_priority_bound"):
+        sentences.append("No timetable serves more priority.")
+    if distance := gap(timetable):
+        least = figure(timetable.lower_bound)
+        sentences.append(f"None that serves as much costs under {least} (gap {distance}).")
+    return sentences or ["It is not known how far this is from the optimum."]

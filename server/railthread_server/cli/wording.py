@@ -1,0 +1,68 @@
+"""Stations, times and figures in the words that every command uses."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from railthread import Problem, Progress, Timetable
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class StationNames:
+    """What people call each station."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._names = {station.id: station.name for station in problem.network.stations}
+
+    def __getitem__(self, station_id: str) -> str:
+        return self._names.get(station_id) or station_id
+
+
+class Clock:
+    """Shows local times with just what it takes to tell the given ones apart."""
+
+    def __init__(self, time_zone: str, times: Iterable[Timestamp]) -> None:
+        self._zone = ZoneInfo(time_zone) if time_zone else UTC
+        moments = [self._local(seconds) for seconds in {time.seconds for time in times}]
+        days = sorted({moment.date() for moment in moments})
+        pattern = "%H:%M:%S" if any(moment.second for moment in moments) else "%H:%M"
+        self.caption = f"Times are in {self._zone}"
+        if len(days) == 1:
+            self.caption += f", on {days[0]:%a %d %b %Y}"
+        elif days:
+            self.caption += f", from {days[0]:%a %d %b %Y} to {days[-1]:%a %d %b %Y}"
+            pattern = f"%a {pattern}" if (days[-1] - days[0]).days < 7 else f"%Y-%m-%d {pattern}"
+        if len({moment.utcoffset() for moment in moments}) > 1:
+            self.caption += ", across a clock change"
+            pattern += " %Z"
+        self._pattern = pattern
+
+    def __call__(self, time: Timestamp) -> str:
+        return self._local(time.seconds).strftime(self._pattern)
+
+    def _local(self, seconds: int) -> datetime:
+        return (_EPOCH + timedelta(seconds=seconds)).astimezone(self._zone)
+
+
+def figure(number: float) -> str:
+    """Return 18,105 or 76,409.5, with more digits only where two decimals would show none."""
+    return f"{number:.2g}" if 0 < number < 0.01 else f"{number:,.2f}".rstrip("0").rstrip(".")
+
+
+def hours(seconds: int) -> str:
+    """Return 2:05, or 2:05:30."""
+    minutes, rest = divmod(seconds, 60)
+    return f"{minutes // 60}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
+
+
+def gap(bounds: Timetable | Progress) -> str | None:
+    """Return how far the cost can be above the least, or None where that is not known."""
+    if not bounds.HasField("lower_bound"):
+        return None
+    excess = bounds.objective - bounds.lower_bound
+    if excess <= 1e-9 * max(bounds.objective, 1):
+        return "0 %"
+    return f"{figure(100 * excess / bounds.objective)} %"
