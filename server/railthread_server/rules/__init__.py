@@ -1,1 +1,16 @@
-"""What a valid problem and a valid timetable are."""
+"""What a valid problem and a valid timetable are. Shares no code with the solver's search."""
+
+from railthread_server.rules.faults import InvalidInput
+from railthread_server.rules.partial import partial_timetable
+from railthread_server.rules.validation import find_faults, find_option_faults
+from railthread_server.rules.verifier import Verifier
+from railthread_server.rules.warnings import find_warnings
+
+__all__ = [
+    "InvalidInput",
+    "Verifier",
+    "find_faults",
+    "find_option_faults",
+    "find_warnings",
+    "partial_timetable",
+]

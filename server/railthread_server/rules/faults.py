@@ -1,0 +1,50 @@
+"""Faults, and how values are written in them."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from railthread.v1.fault_pb2 import Fault
+
+_LONGEST_QUOTE = 80
+_FAULTS_IN_MESSAGE = 10
+_EPOCH = datetime.fromisoformat("1970-01-01T00:00:00Z")
+
+
+class InvalidInput(Exception):
+    """Input that cannot be used, with everything that is wrong with it."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{shown.field}: {shown.description}" if shown.field else shown.description
+            for shown in self.faults[:_FAULTS_IN_MESSAGE]
+        ]
+        if len(self.faults) > len(lines):
+            lines.append(f"... and {len(self.faults) - len(lines):,} more")
+        return "\n".join(lines)
+
+
+def fault(field: str, code: str, description: str) -> Fault:
+    return Fault(field=field, code=code, description=description)
+
+
+def quote(text: str) -> str:
+    """A user's text, cut short and with its control characters escaped."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def show_time(seconds: int, time_zone: str) -> str:
+    moment = _EPOCH + timedelta(seconds=seconds)
+    return moment.astimezone(ZoneInfo(time_zone or "UTC")).isoformat(sep=" ")
+
+
+def show_duration(seconds: int) -> str:
+    return f"{seconds} s" if seconds % 60 else f"{seconds // 60} min"
+
+
+def show_number(number: float) -> str:
+    return f"{number:.12g}"

@@ -1,0 +1,103 @@
+"""Checks of single values, whichever message they stand in."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from google.protobuf.descriptor import EnumDescriptor
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from railthread.v1.fault_pb2 import Fault
+from railthread_server.rules.faults import fault, quote, show_duration, show_number, show_time
+
+# The years 1900 to 2999. What lies outside is a placeholder, or milliseconds taken for seconds.
+EARLIEST_TIME = -2_208_988_800
+LATEST_TIME = 32_503_679_999
+# The most that a google.protobuf.Duration may hold: 10,000 years.
+LONGEST_DURATION = 315_576_000_000
+_NANOS_PER_SECOND = 1_000_000_000
+
+
+def check_present(path: str, text: str) -> Iterator[Fault]:
+    if not text:
+        yield fault(path, "MISSING_VALUE", "A value is required, but it is empty.")
+
+
+def check_ids(collection: str, ids: Sequence[str]) -> Iterator[Fault]:
+    if all(ids) and len(set(ids)) == len(ids):
+        return
+    first_use: dict[str, int] = {}
+    for index, given in enumerate(ids):
+        path = f"{collection}[{index}].id"
+        yield from check_present(path, given)
+        if given and (first := first_use.setdefault(given, index)) != index:
+            description = f"{quote(given)} is already the id of {collection}[{first}]."
+            yield fault(path, "DUPLICATE_ID", description)
+
+
+def check_number(
+    path: str, number: float, least: float = 0, most: float = math.inf
+) -> Iterator[Fault]:
+    shown = show_number(number)
+    if not math.isfinite(number):
+        yield fault(path, "NOT_FINITE", f"{shown} is not a finite number.")
+    elif number < least == 0:
+        yield fault(path, "NEGATIVE_VALUE", f"{shown} is negative.")
+    elif not least <= number <= most:
+        yield fault(path, "OUT_OF_RANGE", f"{shown} is not between {least:,} and {most:,}.")
+
+
+def check_enum(path: str, number: int, enum: EnumDescriptor) -> Iterator[Fault]:
+    if number not in enum.values_by_number:
+        names = ", ".join(value.name for value in enum.values)
+        yield fault(path, "UNKNOWN_ENUM_VALUE", f"{number} is none of {names}.")
+
+
+def check_time(path: str, time: Timestamp) -> Iterator[Fault]:
+    if not EARLIEST_TIME <= time.seconds <= LATEST_TIME:
+        description = f"{time.seconds} s after 1970 is not in the years 1900 to 2999."
+        yield fault(path, "OUT_OF_RANGE", description)
+    elif time.nanos:
+        shown = f"{show_time(time.seconds, '')} and {time.nanos} ns"
+        yield fault(path, "FRACTION_OF_SECOND", f"{shown} is not a whole second.")
+
+
+def check_required_time(path: str, message: Message, name: str) -> Iterator[Fault]:
+    if message.HasField(name):
+        yield from check_time(f"{path}.{name}", getattr(message, name))
+    else:
+        yield fault(f"{path}.{name}", "MISSING_VALUE", "A time is required, but none is given.")
+
+
+def check_period(
+    path: str, message: Message, start_name: str, end_name: str, code: str, time_zone: str
+) -> Iterator[Fault]:
+    """Two required times, the second after the first."""
+    faults = [
+        *check_required_time(path, message, start_name),
+        *check_required_time(path, message, end_name),
+    ]
+    yield from faults
+    start, end = getattr(message, start_name).seconds, getattr(message, end_name).seconds
+    if not faults and end <= start:
+        description = (
+            f"{show_time(end, time_zone)} is not after the {start_name}, "
+            f"{show_time(start, time_zone)}."
+        )
+        yield fault(f"{path}.{end_name}", code, description)
+
+
+def check_duration(path: str, duration: Duration, *, whole: bool = True) -> Iterator[Fault]:
+    seconds, nanos = duration.seconds, duration.nanos
+    if 0 <= seconds <= LONGEST_DURATION and not nanos:
+        return
+    shown = f"{seconds + nanos / _NANOS_PER_SECOND:.15g} s" if nanos else show_duration(seconds)
+    if seconds < 0 or nanos < 0:
+        yield fault(path, "NEGATIVE_VALUE", f"{shown} is negative.")
+    elif seconds > LONGEST_DURATION:
+        yield fault(path, "OUT_OF_RANGE", f"{shown} is more than 10,000 years.")
+    elif nanos >= _NANOS_PER_SECOND:
+        yield fault(path, "OUT_OF_RANGE", f"Its nanos, {nanos}, make a second or more.")
+    elif whole:
+        yield fault(path, "FRACTION_OF_SECOND", f"{shown} is not a whole number of seconds.")

@@ -1,0 +1,99 @@
+"""Finds the legs of a timetable in the catalogue."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem, Subthread
+from railthread_server.rules.faults import fault, quote, show_number, show_time
+from railthread_server.rules.fields import check_period, check_time
+
+
+class Leg(NamedTuple):
+    """A subthread with what every rule asks of it read once, since reading a message is slow."""
+
+    start: str
+    end: str
+    track: str
+    departure: int
+    arrival: int
+    id: str
+    begun: bool
+    subthread: Subthread
+
+
+class Chain(NamedTuple):
+    """The legs of one train, and the path of the field that lists them."""
+
+    path: str
+    train_id: str
+    legs: list[Leg]
+
+
+class Catalogue:
+    def __init__(self, problem: Problem, now: float) -> None:
+        self._problem = problem
+        self._now = now
+        self._legs: dict[str, Leg] = {}
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {subthread.id: index for index, subthread in enumerate(self._problem.subthreads)}
+
+    def resolve(self, path: str, stated_legs: Iterable[Subthread]) -> tuple[list[Leg], list[Fault]]:
+        """The legs that are known, as the catalogue has them, and what is misstated."""
+        legs = []
+        faults: list[Fault] = []
+        for index, stated in enumerate(stated_legs):
+            leg = self._legs.get(stated.id) or self._look_up(stated)
+            if leg is None:
+                description = f"There is no subthread {quote(stated.id)}."
+                faults.append(fault(f"{path}[{index}].id", "UNKNOWN_SUBTHREAD", description))
+                continue
+            legs.append(leg)
+            if stated != leg.subthread:
+                faults.extend(self._compare(f"{path}[{index}]", stated, leg.subthread))
+        return legs, faults
+
+    def _look_up(self, stated: Subthread) -> Leg | None:
+        position = self._positions.get(stated.id)
+        if position is not None:
+            leg = self._legs[stated.id] = self._read(self._problem.subthreads[position])
+            return leg
+        # A changed problem may have dropped a subthread that a train has already taken.
+        leg = self._read(stated)
+        faults = check_period("", stated, "departure_time", "arrival_time", "", "")
+        return leg if leg.begun and leg.id and not list(faults) else None
+
+    def _read(self, subthread: Subthread) -> Leg:
+        departure = subthread.departure_time.seconds
+        return Leg(
+            subthread.from_station,
+            subthread.to_station,
+            subthread.track,
+            departure,
+            subthread.arrival_time.seconds,
+            subthread.id,
+            departure < self._now,
+            subthread,
+        )
+
+    def _compare(self, path: str, stated: Subthread, actual: Subthread) -> Iterator[Fault]:
+        for field, value in stated.ListFields():
+            truth = getattr(actual, field.name)
+            if value == truth:
+                continue
+            field_path = f"{path}.{field.name}"
+            if isinstance(value, str):
+                shown = quote(truth), quote(value)
+            elif isinstance(value, float):
+                shown = show_number(truth), show_number(value)
+            elif malformed := list(check_time(field_path, value)):
+                yield from malformed
+                continue
+            else:
+                zone = self._problem.time_zone
+                shown = show_time(truth.seconds, zone), show_time(value.seconds, zone)
+            description = f"Subthread {quote(actual.id)} has {shown[0]} here, not {shown[1]}."
+            yield fault(field_path, "LEG_MISMATCH", description)

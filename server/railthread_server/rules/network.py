@@ -1,0 +1,90 @@
+"""Which stations and tracks a problem knows."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem
+from railthread_server.rules.faults import fault, quote
+from railthread_server.rules.fields import check_ids, check_number, check_present
+
+Edge = tuple[str, str]
+
+
+def edge(station_a: str, station_b: str) -> Edge:
+    """The same key for both directions."""
+    return (station_a, station_b) if station_a <= station_b else (station_b, station_a)
+
+
+def show_edge(station_a: str, station_b: str) -> str:
+    return f"between {quote(station_a)} and {quote(station_b)}"
+
+
+class KnownNetwork:
+    """Checks the network, and references to it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._network = problem.network
+        self._track_names: dict[Edge, set[str]] = defaultdict(set)
+        for track in problem.network.tracks:
+            self._track_names[edge(track.station_a, track.station_b)].add(track.name)
+        self._stations = {station.id for station in problem.network.stations}
+        self._unknown = "is not among the network's stations"
+        if not self._stations:
+            self._unknown = "is not at either end of any track or subthread"
+            self._stations.update(*self._track_names)
+            for subthread in problem.subthreads:
+                self._stations.add(subthread.from_station)
+                self._stations.add(subthread.to_station)
+
+    def check_network(self) -> Iterator[Fault]:
+        stations = self._network.stations
+        yield from check_ids("network.stations", [station.id for station in stations])
+        for index, station in enumerate(stations):
+            path = f"network.stations[{index}]"
+            location = station.location
+            yield from check_number(f"{path}.location.latitude", location.latitude, -90, 90)
+            yield from check_number(f"{path}.location.longitude", location.longitude, -180, 180)
+            yield from check_number(f"{path}.max_standing_trains", station.max_standing_trains)
+        first_use: dict[tuple[Edge, str], int] = {}
+        for index, track in enumerate(self._network.tracks):
+            path = f"network.tracks[{index}]"
+            ends = track.station_a, track.station_b
+            yield from self.check_ends(path, station_a=ends[0], station_b=ends[1])
+            if (first := first_use.setdefault((edge(*ends), track.name), index)) != index:
+                description = (
+                    f"Track {quote(track.name)} {show_edge(*ends)} is already "
+                    f"network.tracks[{first}]."
+                )
+                yield fault(f"{path}.name", "DUPLICATE_TRACK", description)
+
+    def knows(self, station: str) -> bool:
+        # With no network and no subthreads there is nothing that a name could contradict.
+        return bool(station) and (station in self._stations or not self._stations)
+
+    def check_station(self, path: str, station: str) -> Iterator[Fault]:
+        yield from check_present(path, station)
+        if station and not self.knows(station):
+            yield fault(path, "UNKNOWN_STATION", f"Station {quote(station)} {self._unknown}.")
+
+    def check_ends(self, path: str, **ends: str) -> Iterator[Fault]:
+        """Two different known stations, given by the names of their fields."""
+        for name, station in ends.items():
+            yield from self.check_station(f"{path}.{name}", station)
+        (first_name, first), (second_name, second) = ends.items()
+        if first and first == second:
+            description = f"{quote(second)} is also the {first_name}; the two must differ."
+            yield fault(f"{path}.{second_name}", "SAME_STATION", description)
+
+    def check_track(self, path: str, start: str, end: str, name: str) -> Iterator[Fault]:
+        """Where tracks are listed, one joins the stations, and has this name if one is given."""
+        if not self._track_names or start == end or not (self.knows(start) and self.knows(end)):
+            return
+        names = self._track_names.get(edge(start, end))
+        if names is None:
+            description = f"The network has no track {show_edge(start, end)}."
+        elif name and name not in names:
+            description = f"The network has no track {quote(name)} {show_edge(start, end)}."
+        else:
+            return
+        yield fault(f"{path}.track", "UNKNOWN_TRACK", description)

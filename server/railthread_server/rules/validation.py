@@ -1,0 +1,168 @@
+"""Everything that keeps a problem, or the options of a solve, from being used."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from zoneinfo import available_timezones
+
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.options_pb2 import Formulation, Method, Options
+from railthread.v1.problem_pb2 import DwellRule, Problem, Subthread
+from railthread_server.rules.faults import fault, quote, show_duration
+from railthread_server.rules.fields import (
+    EARLIEST_TIME,
+    LATEST_TIME,
+    check_duration,
+    check_enum,
+    check_ids,
+    check_number,
+    check_period,
+    check_time,
+)
+from railthread_server.rules.network import KnownNetwork
+from railthread_server.rules.train_validation import check_trains
+
+# Only the ratios of the weights matter, and this keeps every cost far from a solver's infinity.
+_MAX_WEIGHT = 1_000_000
+
+
+def find_faults(problem: Problem) -> list[Fault]:
+    """Every fault of the problem, with paths that start inside it."""
+    network = KnownNetwork(problem)
+    zone_faults = list(_check_time_zone(problem.time_zone))
+    time_zone = "" if zone_faults else problem.time_zone
+    return [
+        *network.check_network(),
+        *_check_subthreads(problem, network, time_zone),
+        *check_trains(problem, network),
+        *_check_dwell_rules(problem, network),
+        *_check_weights(problem),
+        *check_number("max_legs", problem.max_legs),
+        *check_time("horizon_end_time", problem.horizon_end_time),
+        *zone_faults,
+        *_check_possessions(problem, network, time_zone),
+    ]
+
+
+def find_option_faults(options: Options) -> list[Fault]:
+    """Every fault of the options, with paths that start inside them."""
+    return [
+        *check_enum("method", options.method, Method.DESCRIPTOR),
+        *check_enum("formulation", options.formulation, Formulation.DESCRIPTOR),
+        *check_duration("time_limit", options.time_limit, whole=False),
+        *check_number("gap_limit", options.gap_limit, most=1),
+    ]
+
+
+def _check_subthreads(problem: Problem, network: KnownNetwork, time_zone: str) -> Iterator[Fault]:
+    ids = []
+    good_tracks = set()
+    for index, subthread in enumerate(problem.subthreads):
+        ids.append(subthread.id)
+        start, end, name = track = subthread.from_station, subthread.to_station, subthread.track
+        if track not in good_tracks:
+            path = f"subthreads[{index}]"
+            faults = [
+                *network.check_ends(path, from_station=start, to_station=end),
+                *network.check_track(path, start, end, name),
+            ]
+            yield from faults
+            if not faults:
+                good_tracks.add(track)
+        if not _has_plainly_good_numbers(subthread):
+            path = f"subthreads[{index}]"
+            code = "ARRIVAL_NOT_AFTER_DEPARTURE"
+            yield from check_period(
+                path, subthread, "departure_time", "arrival_time", code, time_zone
+            )
+            yield from check_number(f"{path}.max_length_metres", subthread.max_length_metres)
+            yield from check_number(f"{path}.max_mass_tonnes", subthread.max_mass_tonnes)
+    yield from check_ids("subthreads", ids)
+
+
+def _has_plainly_good_numbers(subthread: Subthread) -> bool:
+    """Spares nearly all of a large catalogue the checks that can say what is wrong."""
+    departure, arrival = subthread.departure_time, subthread.arrival_time
+    start, end = departure.seconds, arrival.seconds
+    return (
+        EARLIEST_TIME <= start < end <= LATEST_TIME
+        and start != 0 != end  # A time that is absent also reads as 0.
+        and departure.nanos == arrival.nanos == 0
+        and 0 <= subthread.max_length_metres < math.inf
+        and 0 <= subthread.max_mass_tonnes < math.inf
+    )
+
+
+def _check_dwell_rules(problem: Problem, network: KnownNetwork) -> Iterator[Fault]:
+    rules = problem.dwell_rules
+    trains = {train.id for train in problem.trains}
+    names_subthreads = any(rule.subthread_id for rule in rules)
+    subthreads = {subthread.id for subthread in problem.subthreads} if names_subthreads else set()
+    first_use: dict[tuple[str, str, str], int] = {}
+    for index, rule in enumerate(rules):
+        path = f"dwell_rules[{index}]"
+        train, station, subthread = selector = rule.train_id, rule.station_id, rule.subthread_id
+        if train and train not in trains:
+            yield fault(f"{path}.train_id", "UNKNOWN_TRAIN", f"There is no train {quote(train)}.")
+        if station:
+            yield from network.check_station(f"{path}.station_id", station)
+        if subthread and subthread not in subthreads:
+            description = f"There is no subthread {quote(subthread)}."
+            yield fault(f"{path}.subthread_id", "UNKNOWN_SUBTHREAD", description)
+        if station and subthread:
+            description = (
+                f"The rule names station {quote(station)} and subthread {quote(subthread)}; "
+                "it may name only one of them."
+            )
+            yield fault(f"{path}.subthread_id", "STATION_AND_SUBTHREAD", description)
+        if (first := first_use.setdefault(selector, index)) != index:
+            description = f"dwell_rules[{first}] already applies to {_show_selector(rule)}."
+            yield fault(path, "DUPLICATE_DWELL_RULE", description)
+        yield from _check_dwell_bounds(path, rule)
+
+
+def _show_selector(rule: DwellRule) -> str:
+    who = f"train {quote(rule.train_id)}" if rule.train_id else "every train"
+    if rule.subthread_id:
+        return f"{who} after subthread {quote(rule.subthread_id)}"
+    return f"{who} at {quote(rule.station_id) if rule.station_id else 'every station'}"
+
+
+def _check_dwell_bounds(path: str, rule: DwellRule) -> Iterator[Fault]:
+    faults = [
+        *check_duration(f"{path}.min_dwell", rule.min_dwell),
+        *check_duration(f"{path}.max_dwell", rule.max_dwell),
+    ]
+    yield from faults
+    least, longest = rule.min_dwell.seconds, rule.max_dwell.seconds
+    if not faults and rule.HasField("max_dwell") and least > longest:
+        description = f"{show_duration(least)} is above the max_dwell, {show_duration(longest)}."
+        yield fault(f"{path}.min_dwell", "MIN_DWELL_ABOVE_MAX", description)
+
+
+def _check_weights(problem: Problem) -> Iterator[Fault]:
+    for name in ("running", "dwell", "origin_wait"):
+        yield from check_number(f"weights.{name}", getattr(problem.weights, name), most=_MAX_WEIGHT)
+
+
+def _check_time_zone(name: str) -> Iterator[Fault]:
+    if name and name not in _time_zones():
+        description = f"{quote(name)} is not an IANA time zone, such as 'Europe/Berlin'."
+        yield fault("time_zone", "UNKNOWN_TIME_ZONE", description)
+
+
+@cache
+def _time_zones() -> set[str]:
+    # Some systems list their own setting, which would mean something else on each machine.
+    return available_timezones() - {"localtime"}
+
+
+def _check_possessions(problem: Problem, network: KnownNetwork, time_zone: str) -> Iterator[Fault]:
+    for index, possession in enumerate(problem.possessions):
+        path = f"possessions[{index}]"
+        start, end = possession.station_a, possession.station_b
+        yield from network.check_ends(path, station_a=start, station_b=end)
+        yield from network.check_track(path, start, end, possession.track)
+        yield from check_period(
+            path, possession, "start_time", "end_time", "END_NOT_AFTER_START", time_zone
+        )

@@ -1,0 +1,151 @@
+"""Holds a timetable from any source to the rules of its problem."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem, Train
+from railthread.v1.scheduler_service_pb2 import VerifyResponse
+from railthread.v1.timetable_pb2 import Reason, Run, Timetable, UnscheduledTrain
+from railthread_server.rules.capacity_rules import (
+    check_standing_trains,
+    check_subthreads_and_tracks,
+)
+from railthread_server.rules.claims import (
+    Times,
+    check_bounds,
+    check_status,
+    check_times,
+    check_total,
+)
+from railthread_server.rules.faults import fault, quote
+from railthread_server.rules.fields import check_enum
+from railthread_server.rules.legs import Catalogue, Chain
+from railthread_server.rules.run_rules import RunRules
+
+
+@dataclass
+class _Findings:
+    """What one verification has gathered so far."""
+
+    faults: list[Fault] = field(default_factory=list)
+    path_of_train: dict[str, str] = field(default_factory=dict)
+    chains: list[Chain] = field(default_factory=list)
+    times: list[Times] = field(default_factory=list)
+    served_priority: int = 0
+
+
+class Verifier:
+    """Checks timetables against one valid problem, which must not change meanwhile.
+
+    Give `now` for a replanned timetable. Legs that depart before it are history: they hold their
+    subthreads, tracks and places in stations, but a rule that only they break is no fault.
+    """
+
+    def __init__(self, problem: Problem, *, now: Timestamp | None = None) -> None:
+        self._problem = problem
+        self._now = None if now is None else now.seconds + (now.nanos > 0)
+        self._catalogue = Catalogue(problem, -math.inf if self._now is None else self._now)
+        self._run_rules = RunRules(problem)
+
+    def verify(self, timetable: Timetable) -> VerifyResponse:
+        """Every fault, with paths that start inside the timetable, and its totals made afresh."""
+        found = self._read_runs(timetable.runs)
+        for index, unscheduled in enumerate(timetable.unscheduled):
+            self._read_unscheduled(f"unscheduled[{index}]", unscheduled, found)
+        times = Times(*map(sum, zip(*found.times, strict=True)))
+        objective = times.cost(self._problem)
+        faults = [
+            *found.faults,
+            *self._check_capacity(found),
+            *self._check_none_lost(found),
+            *check_status(timetable),
+        ]
+        # Where a run could not be costed, wrong totals would only echo that fault.
+        if len(found.times) == len(timetable.runs):
+            faults += check_times("", timetable, times)
+            faults += check_total("objective", timetable.objective, objective)
+            faults += check_total(
+                "served_priority", timetable.served_priority, found.served_priority
+            )
+            faults += check_bounds(timetable, objective, found.served_priority)
+        return VerifyResponse(
+            faults=faults, objective=objective, served_priority=found.served_priority
+        )
+
+    def verify_runs(self, runs: Iterable[Run]) -> list[Fault]:
+        """The faults of some runs, alone and together, with paths that start at `runs`."""
+        found = self._read_runs(runs)
+        return [*found.faults, *self._check_capacity(found)]
+
+    @cached_property
+    def _trains(self) -> dict[str, Train]:
+        return {train.id: train for train in self._problem.trains}
+
+    def _read_runs(self, runs: Iterable[Run]) -> _Findings:
+        found = _Findings()
+        for index, run in enumerate(runs):
+            self._read_run(f"runs[{index}]", run, found)
+        return found
+
+    def _read_run(self, path: str, run: Run, found: _Findings) -> None:
+        train = self._account_for(path, run.train_id, found)
+        legs, faults = self._catalogue.resolve(f"{path}.legs", run.legs)
+        found.faults += faults
+        if not run.legs:
+            description = f"The run of train {quote(run.train_id)} has no legs."
+            found.faults.append(fault(f"{path}.legs", "EMPTY_RUN", description))
+        if train is None or not 0 < len(legs) == len(run.legs):
+            return
+        chain = Chain(f"{path}.legs", train.id, legs)
+        times = Times.of(train, legs)
+        found.faults += self._run_rules.check(train, chain)
+        found.faults += check_times(f"{path}.", run, times)
+        found.faults += check_total(f"{path}.cost", run.cost, times.cost(self._problem))
+        found.chains.append(chain)
+        found.times.append(times)
+        found.served_priority += train.priority or 1
+
+    def _read_unscheduled(self, path: str, entry: UnscheduledTrain, found: _Findings) -> None:
+        train = self._account_for(path, entry.train_id, found)
+        legs, faults = self._catalogue.resolve(f"{path}.begun_legs", entry.begun_legs)
+        found.faults += [*faults, *check_enum(f"{path}.reason", entry.reason, Reason.DESCRIPTOR)]
+        if train is None or not 0 < len(legs) == len(entry.begun_legs):
+            return
+        chain = Chain(f"{path}.begun_legs", train.id, [leg._replace(begun=True) for leg in legs])
+        found.faults += self._run_rules.check_continuity(train, chain)
+        found.chains.append(chain)
+        last = legs[-1]
+        if self._now is not None and not last.begun:
+            description = f"Subthread {quote(last.id)} has not yet departed."
+            found.faults.append(
+                fault(f"{chain.path}[{len(legs) - 1}]", "LEG_NOT_BEGUN", description)
+            )
+        if entry.stranded_at not in ("", last.end):
+            description = f"Its legs end at {quote(last.end)}, not {quote(entry.stranded_at)}."
+            found.faults.append(fault(f"{path}.stranded_at", "STRANDED_ELSEWHERE", description))
+
+    def _account_for(self, path: str, train_id: str, found: _Findings) -> Train | None:
+        """The train, if it is known and has not appeared before."""
+        if train_id not in self._trains:
+            code, description = "UNKNOWN_TRAIN", f"There is no train {quote(train_id)}."
+        elif (first := found.path_of_train.setdefault(train_id, path)) != path:
+            code, description = "DUPLICATE_TRAIN", f"Train {quote(train_id)} is already {first}."
+        else:
+            return self._trains[train_id]
+        found.faults.append(fault(f"{path}.train_id", code, description))
+        return None
+
+    def _check_capacity(self, found: _Findings) -> Iterator[Fault]:
+        yield from check_subthreads_and_tracks(found.chains)
+        yield from check_standing_trains(self._problem, found.chains)
+
+    def _check_none_lost(self, found: _Findings) -> Iterator[Fault]:
+        for train_id in self._trains:
+            if train_id not in found.path_of_train:
+                description = f"Train {quote(train_id)} is in neither runs nor unscheduled."
+                yield fault("unscheduled", "MISSING_TRAIN", description)
