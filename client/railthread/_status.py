@@ -21,6 +21,8 @@ _ERROR_TYPES = {
     grpc.StatusCode.UNAUTHENTICATED: errors.AuthenticationError,
     grpc.StatusCode.UNAVAILABLE: errors.UnavailableError,
 }
+# The server cuts its list of faults to fit 4 KB of metadata. One this short is whole.
+_NEVER_CUT_BYTES = 500
 # gRPC tells why it could not connect only in words. The first match counts.
 _CONNECTION_ADVICE = {
     "connection refused": "Nothing listens there. Is the server running?",
@@ -45,46 +47,50 @@ def never_connected(failure: grpc.RpcError) -> bool:
 def to_error(failure: grpc.RpcError, address: str) -> errors.RailthreadError:
     """Return the error that stands for a failed call."""
     code, message = failure.code(), failure.details() or failure.code().name
-    bad_request, retry = BadRequest(), RetryInfo()
-    _read_details(failure, bad_request, retry)
     if code == grpc.StatusCode.INVALID_ARGUMENT:
-        faults = [
-            Fault(field=violation.field, code=violation.reason, description=violation.description)
-            for violation in bad_request.field_violations
-        ]
-        return errors.InvalidInputError(faults or [Fault(code=code.name, description=message)])
+        faults = _faults(failure) or [Fault(code=code.name, description=message)]
+        return errors.InvalidInputError(faults)
     if never_connected(failure):
         advice = next(text for sign, text in _CONNECTION_ADVICE.items() if sign in message.lower())
         message = f"Cannot connect to {address}. {advice}"
     elif code == grpc.StatusCode.UNAVAILABLE:
         message = f"The server at {address} is unavailable: {message}"
+    retry = _detail(failure, RetryInfo())
     retry_after = retry.retry_delay.ToTimedelta() if retry.HasField("retry_delay") else None
     return _ERROR_TYPES.get(code, errors.CallError)(message, code.name, retry_after)
 
 
-def _read_details(failure: grpc.RpcError, *targets: Message) -> None:
+def _detail(failure: grpc.RpcError, target: Any) -> Any:
+    """Return `target`, filled from the status detail of its type where there is one."""
     metadata: Any = failure.trailing_metadata() or ()
     for key, value in metadata:
         if key == "grpc-status-details-bin":
             for detail in Status.FromString(value).details:
-                for target in targets:
-                    detail.Unpack(target)
+                detail.Unpack(target)
+    return target
 
 
-def request_for_all_faults(error: Exception, request: Message) -> ValidateRequest | None:
-    """Return the request that lists what did not fit in a status, where that may be anything."""
+def request_for_all_faults(failure: grpc.RpcError, request: Message) -> ValidateRequest | None:
+    """Return the request that lists a problem's faults, if a status may have cut them."""
     problem = getattr(request, "problem", None)
-    if not isinstance(error, errors.InvalidInputError) or problem is None:
+    if problem is None or _detail(failure, BadRequest()).ByteSize() < _NEVER_CUT_BYTES:
         return None
     return ValidateRequest(problem=problem)
 
 
-def with_all_faults(
-    error: errors.RailthreadError, answer: ValidateResponse
-) -> errors.RailthreadError:
-    """Return `error` with its faults of the problem replaced by the whole list."""
-    if not isinstance(error, errors.InvalidInputError):
-        return error
-    places = {fault.field for fault in answer.faults}
-    others = [fault for fault in error.faults if fault.field.removeprefix("problem.") not in places]
-    return errors.InvalidInputError([*answer.faults, *others])
+def with_all_faults(failure: grpc.RpcError, answer: ValidateResponse) -> errors.InvalidInputError:
+    """Return the error for a call's faults, with those of its problem taken from Validate."""
+    others = [fault for fault in _faults(failure) if fault not in answer.faults]
+    return errors.InvalidInputError([*others, *answer.faults])
+
+
+def _faults(failure: grpc.RpcError) -> list[Fault]:
+    # Paths start inside the problem, as they do from Validate and from a file.
+    return [
+        Fault(
+            field=violation.field.removeprefix("problem."),
+            code=violation.reason,
+            description=violation.description,
+        )
+        for violation in _detail(failure, BadRequest()).field_violations
+    ]

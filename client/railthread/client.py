@@ -209,9 +209,8 @@ class Client(Connection):
     def _explain(
         self, failure: grpc.RpcError, request: Message, timeout: Seconds | None
     ) -> RailthreadError:
-        error = _status.to_error(failure, self.address)
-        if follow_up := _status.request_for_all_faults(error, request):
+        if follow_up := _status.request_for_all_faults(failure, request):
             with suppress(grpc.RpcError):
                 answer = self._scheduler.Validate(follow_up, **self._call_settings(timeout))
-                return _status.with_all_faults(error, answer)
-        return error
+                return _status.with_all_faults(failure, answer)
+        return _status.to_error(failure, self.address)
