@@ -1,0 +1,110 @@
+"""The PROBLEM argument and its flags, for every command that takes a problem."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from railthread.v1.fault_pb2 import Fault
+
+_R = TypeVar("_R")
+
+_ARGUMENT = typer.Argument(
+    metavar="PROBLEM",
+    help="A JSON file, a folder of CSV files, or an Excel workbook.",
+    show_default=False,
+)
+_FLAGS = {
+    "Changing the problem": {
+        "weights": (
+            "WEIGHTS",
+            "The factors of running, dwell and origin wait, such as 1,0.5,0, or total-time "
+            "(1,1,1), network-time (1,1,0), energy (1,0,0) or station-time (0,1,0).",
+        ),
+        "max_legs": ("N", "The most legs in a route; 0 for no limit."),
+        "min_dwell": ("DURATION", "The least dwell where no rule is closer: minutes or H:MM."),
+        "max_dwell": ("DURATION", "The longest dwell where no rule is closer, or none."),
+        "time_zone": ("ZONE", "The zone of clock times, such as Europe/Berlin."),
+    },
+    "Reading tables": {
+        "date": ("DATE", "The day of times that have none, such as 2026-01-05."),
+        "date_order": ("ORDER", "How to read 03/04/2026: day-first or month-first."),
+        "decimal_mark": ("MARK", "Which is the decimal mark in 1,234 or 1.234: point or comma."),
+        "encoding": ("NAME", "The code page of CSV files that are not Unicode, such as cp1251."),
+    },
+}
+
+
+def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
+    """Puts PROBLEM and its flags in the place of the command's parameter `problem`.
+
+    The command is handed the loaded Problem. Where there is none to hand, InvalidInput is raised.
+    The annotation of `problem` is never evaluated, so it may be the string "Problem".
+    """
+    parameters = [
+        _parameter("problem", Annotated[Path, _ARGUMENT])
+        if own.name == "problem"
+        else _parameter(own.name, _evaluated(own.annotation, command), own.default)
+        for own in inspect.signature(command).parameters.values()
+    ]
+    flags = [
+        _parameter(name, Annotated[str | None, _option(name, panel, *texts)], None)
+        for panel, options in _FLAGS.items()
+        for name, texts in options.items()
+    ]
+
+    @wraps(command)
+    def with_problem(problem: Path, **arguments: Any) -> _R:
+        from railthread_server.formats import read_problem
+
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        for name in ("output", "report"):
+            if isinstance(target := arguments.get(name), Path):
+                _check_apart(problem, target)
+        return command(problem=read_problem(problem, show_warning, **given), **arguments)
+
+    signature = inspect.Signature([*parameters, *flags])
+    with_problem.__signature__ = signature  # type: ignore[attr-defined]
+    with_problem.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
+    return with_problem
+
+
+def show_warning(warning: "Fault") -> None:
+    line = f"Warning: {warning.field}: {warning.description}"
+    typer.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), err=True)
+
+
+def _option(name: str, panel: str, metavar: str, explanation: str) -> Any:
+    flag = "--" + name.replace("_", "-")
+    return typer.Option(
+        flag, metavar=metavar, help=explanation, rich_help_panel=panel, show_default=False
+    )
+
+
+def _parameter(
+    name: str, annotation: object, default: object = inspect.Parameter.empty
+) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
+
+
+def _evaluated(annotation: object, command: Callable[..., object]) -> object:
+    """Resolves the annotations of a module that has postponed them."""
+    if not isinstance(annotation, str):
+        return annotation
+    return eval(annotation, inspect.unwrap(command).__globals__)
+
+
+def _check_apart(source: Path, target: Path) -> None:
+    from railthread_server.formats.findings import refusal
+    from railthread_server.formats.tables.sources import table_files
+
+    if target.exists() and source.exists():
+        inputs = [source, *table_files(source)] if source.is_dir() else [source]
+        if any(file.exists() and target.samefile(file) for file in inputs):
+            description = "This would overwrite the problem itself. Give another name."
+            raise refusal(target, "UNWRITABLE_FILE", description)

@@ -1,0 +1,122 @@
+"""A problem as a file: JSON, a folder of CSV files, or a workbook."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem
+from railthread_server.formats.atomic import write_atomically, write_together, writing
+from railthread_server.formats.decoding import check_encoding
+from railthread_server.formats.findings import Findings, refusal, unreadable
+from railthread_server.formats.json_file import is_json, read_json, write_json
+from railthread_server.formats.settings import Settings
+from railthread_server.formats.tables.reader import read_tables
+from railthread_server.formats.tables.saving import csv_bytes, workbook_bytes
+from railthread_server.formats.tables.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_files
+from railthread_server.formats.tables.writer import problem_tables
+from railthread_server.rules import InvalidInput
+
+_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+_ONLY_FOR_TABLES = ("date", "date_order", "decimal_mark", "encoding")
+
+
+def read_problem(path: Path, warn: Callable[[Fault], object], **flags: str | None) -> Problem:
+    """Reads a problem, or raises InvalidInput with all that is wrong.
+
+    `flags` are the names and texts of settings, which override the file's, and `encoding`. `warn`
+    hears of everything that was assumed or not read. A problem from tables is also held to the
+    rules, since only here can a fault be shown at its row and column.
+    """
+    given = {name: text for name, text in flags.items() if text is not None}
+    findings = Findings()
+    try:
+        problem = _read(path, given, findings)
+    except InvalidInput as error:
+        findings.adopt(error)
+    for warning in findings.all_warnings():
+        warn(warning)
+    findings.raise_faults()
+    return problem
+
+
+def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:
+    try:
+        path.stat()
+    except OSError as error:
+        raise unreadable(path, error) from error
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
+        encoding = flags.pop("encoding", None)
+        check_encoding(encoding)
+        return read_tables(path, flags, encoding, findings)
+    if suffix in (".csv", ".tsv"):
+        description = "A problem has several tables. Give the folder that holds them."
+        raise refusal(path, "UNKNOWN_FORMAT", description)
+    if suffix in _OTHER_SPREADSHEETS:
+        raise refusal(path, "UNKNOWN_FORMAT", "This format is not read. Save it as .xlsx.")
+    if suffix == ".zip":
+        description = "Unpack it, or, if it is a GTFS feed, use `railthread import-gtfs`."
+        raise refusal(path, "UNKNOWN_FORMAT", description)
+    for name in _ONLY_FOR_TABLES:
+        if flags.pop(name, None) is not None:
+            description = "It has no effect on JSON, which is in Unicode and has whole dates."
+            findings.warn("--" + name.replace("_", "-"), "IGNORED_SETTING", description)
+    settings = Settings(flags, {}, findings)
+    problem = read_json(path)
+    settings.apply(problem)
+    return problem
+
+
+def check_problem_path(path: Path, *, replace_tables: bool) -> None:
+    """Raises InvalidInput if `path` names no format, or tables that someone may have edited."""
+    suffix = path.suffix.lower()
+    if is_json(path):
+        return
+    if not path.is_dir() and suffix in (
+        *TEXT_SUFFIXES,
+        *_OTHER_SPREADSHEETS,
+        ".xlsm",
+        ".zip",
+        ".gz",
+    ):
+        description = (
+            "Give a name that ends in .json, .json.gz or .xlsx, or a folder for CSV files."
+        )
+        raise refusal(path, "UNKNOWN_FORMAT", description)
+    if suffix != ".xlsx" and path.exists() and not path.is_dir():
+        raise refusal(path, "UNWRITABLE_FILE", "This is a file. Tables need a folder.")
+    if not replace_tables and (table_files(path) if path.is_dir() else path.exists()):
+        description = (
+            "There are tables here already. Give another name, or --force to replace them."
+        )
+        raise refusal(path, "FILE_EXISTS", description)
+
+
+def write_problem(path: Path, problem: Problem, *, replace_tables: bool = False) -> None:
+    """Writes a valid problem in the format that the name asks for; a folder gets CSV files."""
+    check_problem_path(path, replace_tables=replace_tables)
+    if is_json(path):
+        write_json(path, problem)
+    elif path.suffix.lower() == ".xlsx":
+        write_atomically(path, workbook_bytes(path, problem_tables(problem)))
+    else:
+        tables = problem_tables(problem)
+        _write_folder(path, {path / f"{name}.csv": csv_bytes(tables[name]) for name in tables})
+
+
+def _write_folder(folder: Path, files: Mapping[Path, bytes]) -> None:
+    is_new = not folder.exists()
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            write_together(files)
+        except BaseException:
+            if is_new:
+                with suppress(OSError):
+                    folder.rmdir()
+            raise
+        # A table left from another problem would become part of this one.
+        for file in table_files(folder):
+            if not any(map(file.samefile, files)):
+                file.unlink()

@@ -1,0 +1,168 @@
+"""What holds for a whole problem, from flags and from the settings table. Flags come first."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import UTC, tzinfo
+from typing import TypeVar
+from zoneinfo import ZoneInfo, available_timezones
+
+from railthread.v1.problem_pb2 import Problem, Weights
+from railthread_server.formats.findings import Findings, closest
+from railthread_server.formats.tables.cells import BadCell, Cell, key_of, says_nothing, shown
+from railthread_server.formats.tables.clock import Clock
+from railthread_server.formats.tables.numbers import NumberReader
+from railthread_server.formats.tables.settings_table import Setting
+from railthread_server.formats.tables.spelling import SpellingReader
+
+_T = TypeVar("_T")
+
+WEIGHT_PRESETS = {
+    "total-time": (1, 1, 1),
+    "network-time": (1, 1, 0),
+    "energy": (1, 0, 0),
+    "station-time": (0, 1, 0),
+}
+_WEIGHT_NAMES = ("running", "dwell", "origin_wait")
+
+
+class Settings:
+    def __init__(
+        self, flags: Mapping[str, str], table: Mapping[str, Setting], findings: Findings
+    ) -> None:
+        self._findings = findings
+        self._flags = flags
+        self._given = dict(table) | {
+            name: Setting(text.strip(), "--" + name.replace("_", "-"))
+            for name, text in flags.items()
+        }
+        # Where each field of the problem that was set here came from.
+        self.places: dict[str, str] = {}
+        self.decimal_mark = self._read("decimal_mark", _choice({"point": ".", "comma": ","}))
+        self.day_first = self._read(
+            "date_order", _choice({"day-first": True, "month-first": False})
+        )
+        self._numbers = NumberReader(self.decimal_mark)
+        self._spelling = SpellingReader(self.day_first, self._numbers)
+        self._zone = self._read("time_zone", read_zone)
+        day = self._read("date", self._spelling.day)
+        # After a faulty date any day will do: it spares the times a second complaint.
+        self.clock = Clock(self._zone or UTC, 0 if day is None and "date" in self._given else day)
+
+    def apply(self, problem: Problem) -> None:
+        if self._zone:
+            problem.time_zone = str(self._zone)
+        if (max_legs := self._read("max_legs", self._limit)) is not None:
+            problem.max_legs = max_legs
+        if (horizon := self._read("horizon_end_time", self._moment)) is not None:
+            problem.horizon_end_time.seconds = horizon
+        if (weights := self._weights()) is not None:
+            problem.weights.CopyFrom(weights)
+        for bound in ("min_dwell", "max_dwell"):
+            if bound in self._given:
+                self._set_default_dwell(problem, bound)
+
+    def _read(self, name: str, read: Callable[[Cell], _T]) -> _T | None:
+        if name not in self._given:
+            return None
+        setting = self._given[name]
+        self.places[name] = setting.place
+        try:
+            return read(setting.cell)
+        except BadCell as error:
+            self._findings.fault(setting.place, error.code, error.description)
+            return None
+
+    def _limit(self, cell: Cell) -> int:
+        return 0 if says_nothing(cell) else _not_negative(cell, self._numbers.integer(cell))
+
+    def _moment(self, cell: Cell) -> int | None:
+        if says_nothing(cell):
+            return None
+        setting = self._given["horizon_end_time"]
+        spelt = self._spelling.time(cell, setting.unit)
+        if setting.unit == "utc" and spelt.utc_offset is None:
+            spelt = spelt._replace(utc_offset=0)
+        self.clock.saw(spelt.form, setting.place)
+        return self.clock.moment(cell, spelt)
+
+    def _weights(self) -> Weights | None:
+        names = [f"weights.{name}" for name in _WEIGHT_NAMES]
+        apart = [name for name in names if name in self._given]
+        if not apart or "weights" in self._flags:
+            return self._read("weights", self._all_weights)
+        if len(apart) < len(names) or "weights" in self._given:
+            description = f"Give either weights, or all three of {', '.join(names)}."
+            self._findings.fault(self._given[apart[0]].place, "INVALID_WEIGHTS", description)
+        running, dwell, wait = (self._read(name, self._weight) or 0 for name in names)
+        return Weights(running=running, dwell=dwell, origin_wait=wait)
+
+    def _weight(self, cell: Cell) -> float:
+        return _not_negative(cell, self._numbers.number(cell, may_be_grouped=False))
+
+    def _all_weights(self, cell: Cell) -> Weights:
+        text = shown(cell).strip("()[] ")
+        presets = {key_of(name): factors for name, factors in WEIGHT_PRESETS.items()}
+        # With semicolons or spaces between the three, a comma is a decimal mark.
+        splits = (re.split(mark, text) for mark in (r"\s*[;/]\s*", r"\s*,\s*", r",?\s+"))
+        parts = next((parts for parts in splits if len(parts) == 3), None)
+        if factors := presets.get(key_of(text)) or (parts and tuple(map(self._weight, parts))):
+            return Weights(running=factors[0], dwell=factors[1], origin_wait=factors[2])
+        complaint = (
+            "are not weights. Give three numbers for running, dwell and origin wait, such as "
+            f"1,0.5,0, or one of {', '.join(WEIGHT_PRESETS)}."
+        )
+        raise BadCell(cell, "INVALID_WEIGHTS", complaint)
+
+    def _set_default_dwell(self, problem: Problem, bound: str) -> None:
+        cell, place, unit = self._given[bound]
+        seconds = None
+        if not says_nothing(cell):
+            seconds = self._read(bound, lambda c: _not_negative(c, self._numbers.duration(c, unit)))
+        rules = problem.dwell_rules
+        general = (i for i, r in enumerate(rules) if not r.train_id + r.station_id + r.subthread_id)
+        index = next(general, len(rules))
+        if index == len(rules):
+            if seconds is None:
+                return
+            rules.add()
+            self.places[f"dwell_rules[{index}]"] = place
+        rule = rules[index]
+        duration = rule.min_dwell if bound == "min_dwell" else rule.max_dwell
+        is_set = any(field.name == bound for field, _ in rule.ListFields())
+        if is_set and bound not in self._flags and duration.seconds != seconds:
+            description = f"The dwell_rules table has another {bound} for every train. Remove one."
+            self._findings.fault(place, "DUPLICATE_SETTING", description)
+        self.places[f"dwell_rules[{index}].{bound}"] = place
+        if seconds is None:
+            rule.ClearField("min_dwell" if bound == "min_dwell" else "max_dwell")
+        else:
+            duration.FromSeconds(seconds)
+
+
+def read_zone(cell: Cell) -> tzinfo:
+    name = shown(cell)
+    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    if zone := zones.get(name.lower().replace(" ", "_")):
+        return ZoneInfo(zone)
+    cities = {key.rpartition("/")[2]: zone for key, zone in sorted(zones.items())}
+    likely = (zones | cities).get(closest(name.lower(), zones | cities) or "", "Europe/Berlin")
+    raise BadCell(cell, "UNKNOWN_TIME_ZONE", f"is no time zone. Give a name such as {likely}.")
+
+
+def _choice(values: Mapping[str, _T]) -> Callable[[Cell], _T]:
+    def read(cell: Cell) -> _T:
+        for name, value in values.items():
+            if key_of(shown(cell)) == key_of(name) or (isinstance(cell, str) and cell == value):
+                return value
+        raise BadCell(cell, "INVALID_SETTING", f"is neither {' nor '.join(values)}.")
+
+    return read
+
+
+_N = TypeVar("_N", int, float)
+
+
+def _not_negative(cell: Cell, value: _N) -> _N:
+    if value < 0:
+        raise BadCell(cell, "NEGATIVE_VALUE", "is negative. Give 0 or more.")
+    return value

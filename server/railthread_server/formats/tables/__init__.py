@@ -1,0 +1,1 @@
+"""Problems and timetables as CSV files and workbooks."""

@@ -1,0 +1,95 @@
+"""From times as they are written to moments: the day, the time zone and its clock changes."""
+
+from datetime import timedelta, tzinfo
+from functools import cache
+
+from railthread_server.formats.findings import Findings
+from railthread_server.formats.tables.cells import BadCell, Cell
+from railthread_server.formats.tables.spelling import DAY, EPOCH, Form, Spelt
+
+# Plain minutes need no date, but a problem's times do.
+_NOMINAL_DAY = 10957 * DAY
+_FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
+
+
+class Clock:
+    """Places all the times of one problem. `day` is the date of those that have none."""
+
+    def __init__(self, zone: tzinfo, day: int | None) -> None:
+        self._zone = zone
+        self._day = day
+        self._offsets = cache(self._find_offsets)
+        self._first_places: dict[Form, str] = {}
+        self._without_day: set[Form] = set()
+
+    def on_day(self, spelt: Spelt, day: int) -> Spelt:
+        """Gives a time without a date this one."""
+        if spelt.form is Form.DATED:
+            return spelt
+        offset = spelt.utc_offset
+        # Minutes are time that has passed since midnight, whatever the clocks did meanwhile.
+        if spelt.form is Form.MINUTES and offset is None:
+            offset = self._offsets(day)[0]
+        return Spelt(Form.DATED, day + spelt.seconds, offset)
+
+    def moment(self, cell: Cell, spelt: Spelt) -> int:
+        """Seconds since 1970 in UTC."""
+        if spelt.form is not Form.DATED:
+            if self._day is None:
+                self._without_day.add(spelt.form)
+            spelt = self.on_day(spelt, _NOMINAL_DAY if self._day is None else self._day)
+        on_clock = spelt.seconds
+        if not _FIRST_SECOND <= on_clock <= _LAST_SECOND:
+            raise BadCell(cell, "INVALID_TIME", "is after the year 9999. Check the date.")
+        if spelt.utc_offset is not None:
+            return on_clock - spelt.utc_offset
+        before, after = self._offsets(on_clock)
+        if before != after:
+            raise self._at_clock_change(cell, on_clock, before, after)
+        return on_clock - before
+
+    def saw(self, form: Form, place: str) -> None:
+        self._first_places.setdefault(form, place)
+
+    def report(self, findings: Findings) -> None:
+        """Says once, and not on every row, what the times of all tables together leave open."""
+        remedy = "Give --date, or a date in the settings table or in a date column."
+        minutes = self._first_places.get(Form.MINUTES)
+        is_mixed = len(self._first_places) > 1
+        if Form.CLOCK in self._without_day:
+            description = f"Times of day, such as this one, need a date. {remedy}"
+            findings.fault(self._first_places[Form.CLOCK], "MISSING_DATE", description)
+        elif minutes and Form.MINUTES in self._without_day:
+            if is_mixed:
+                description = f"These minutes from the start have no day to start on. {remedy}"
+                findings.fault(minutes, "MISSING_DATE", description)
+            else:
+                description = f"No date is given, so minutes count from 2000-01-01. {remedy}"
+                findings.warn(minutes, "ASSUMED_DATE", description)
+        elif minutes and is_mixed:
+            description = (
+                "Plain numbers are read as minutes from midnight, so 630 is 10:30, though other "
+                "times are on the clock. Write 6:30 if that was meant."
+            )
+            findings.warn(minutes, "MIXED_TIMES", description)
+
+    def _find_offsets(self, on_clock: int) -> tuple[int, int]:
+        local = (EPOCH + timedelta(seconds=on_clock)).replace(tzinfo=self._zone)
+        before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+        return int(before.total_seconds()), int(after.total_seconds())
+
+    def _at_clock_change(self, cell: Cell, on_clock: int, before: int, after: int) -> BadCell:
+        local = EPOCH + timedelta(seconds=on_clock)
+        first, second = (
+            local.replace(tzinfo=self._zone, fold=fold).isoformat(" ", "seconds") for fold in (0, 1)
+        )
+        if before > after:
+            complaint = (
+                f"comes twice in {self._zone}, as clocks go back. Write {first} or {second}."
+            )
+            return BadCell(cell, "AMBIGUOUS_TIME", complaint)
+        complaint = (
+            f"does not exist in {self._zone} on {local.date()}, as clocks go forward. Correct it, "
+            f"or write its offset, as in {first}."
+        )
+        return BadCell(cell, "SKIPPED_TIME", complaint)

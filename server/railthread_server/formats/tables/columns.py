@@ -1,0 +1,208 @@
+"""Turns the cells of one table into the values of fields, a column at a time."""
+
+from collections.abc import Callable, Container, Hashable, Sequence
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any, TypeVar
+
+from railthread_server.formats.findings import Findings
+from railthread_server.formats.settings import Settings
+from railthread_server.formats.tables.cells import BadCell, Cell, says_nothing, shown
+from railthread_server.formats.tables.layout import Table
+from railthread_server.formats.tables.numbers import NumberReader
+from railthread_server.formats.tables.routes import read_steps
+from railthread_server.formats.tables.schema import SUBTHREADS, Column, Kind
+from railthread_server.formats.tables.spelling import DAY, Form, SpellingReader, Spelt
+from railthread_server.formats.tables.text import (
+    DASHES,
+    SPREADSHEET_ERROR,
+    UNCALCULATED,
+    unescape,
+)
+
+_K = TypeVar("_K", bound=Hashable)
+_V = TypeVar("_V")
+
+_NUMERIC = (Kind.TIME, Kind.DURATION, Kind.INTEGER, Kind.LENGTH, Kind.MASS, Kind.DEGREES)
+# An end that would come later than this after its start is more likely mistyped than past midnight.
+_LONGEST_PAST_MIDNIGHT = DAY // 2
+_NOISE_MICROSECONDS = 50_000
+
+
+class ColumnReader:
+    def __init__(
+        self, table: Table, settings: Settings, stations: Container[str], findings: Findings
+    ) -> None:
+        self._table = table
+        self._clock = settings.clock
+        self._stations = stations
+        self._findings = findings
+        self._numbers = NumberReader(settings.decimal_mark, partial(table.cells_of, *_NUMERIC))
+        self._spelling = SpellingReader(
+            settings.day_first, self._numbers, partial(table.cells_of, Kind.TIME, Kind.DATE)
+        )
+        self._days: dict[str, list[int | None]] = {}
+        self._starts: dict[str, list[tuple[Spelt | None, int | None]]] = {}
+        # The rows and columns whose cells could not be read.
+        self.unread: set[tuple[int, str]] = set()
+
+    def fields(self) -> dict[str, list[Any]]:
+        """For each column that the table has, a value or None for each row."""
+        present = [c for c in self._table.schema.columns if c.name in self._table.cells]
+        for column in present:
+            if column.kind is Kind.DATE:
+                self._days[column.name] = self._cells(column, self._spelling.day)
+        return {c.name: self._values(c) for c in present if c.kind is not Kind.DATE}
+
+    def fault(self, row: int, column: str, code: str, description: str) -> None:
+        self.unread.add((row, column))
+        place, within = self._table.place(row, column), self._table.place(None, column)
+        self._findings.fault(place, code, description, within=within)
+
+    def _values(self, column: Column) -> list[Any]:
+        unit = self._table.units[column.name]
+        readers: dict[Kind, Callable[[Cell], object]] = {
+            Kind.TEXT: _text,
+            Kind.DURATION: lambda cell: {"seconds": self._numbers.duration(cell, unit)},
+            Kind.INTEGER: self._numbers.integer,
+            Kind.ROUTE: self._route,
+            Kind.STATIONS: self._via,
+        }
+        if column.kind in (Kind.TIME, Kind.DURATION):
+            self._round_to_seconds(column)
+        if column.kind is Kind.TIME:
+            return self._times(column, unit)
+        amount = partial(self._numbers.amount, kind=column.kind, unit=unit)
+        return self._cells(column, readers.get(column.kind, amount))
+
+    def _cells(self, column: Column, read: Callable[[Cell], _V]) -> list[_V | None]:
+        is_text = column.kind in (Kind.TEXT, Kind.ROUTE, Kind.STATIONS)
+
+        def read_filled(cell: Cell) -> _V | None:
+            if (cell == "" or cell in DASHES) if is_text else says_nothing(cell):
+                if column.required:
+                    raise BadCell("", "MISSING_VALUE", "is empty, but required. Fill it in.")
+                return None
+            if cell == UNCALCULATED:
+                complaint = "has a formula but no result. Open the workbook and save it again."
+                raise BadCell("", "SPREADSHEET_ERROR", complaint)
+            if isinstance(cell, str) and cell[0] == "#" and SPREADSHEET_ERROR.fullmatch(cell):
+                complaint = "is a spreadsheet's error. Mend the formula, or type the value."
+                raise BadCell(cell, "SPREADSHEET_ERROR", complaint)
+            return read(cell)
+
+        return self._each(column, self._table.cells[column.name], read_filled)
+
+    def _each(
+        self, column: Column, keys: Sequence[_K], read: Callable[[_K], _V]
+    ) -> list[_V | None]:
+        """Reads each distinct key once: a catalogue repeats its stations and times many times."""
+        values: dict[_K, _V] = {}
+        errors: dict[_K, BadCell] = {}
+        for key in dict.fromkeys(keys):
+            try:
+                values[key] = read(key)
+            except BadCell as error:
+                errors[key] = error.with_traceback(None)
+        if errors:
+            for row, key in enumerate(keys):
+                if key in errors:
+                    self.fault(row, column.name, errors[key].code, errors[key].description)
+        return list(map(values.get, keys))
+
+    def _route(self, cell: Cell) -> list[dict[str, str]]:
+        steps = read_steps(_text(cell), self._stations)
+        return [{"to_station": station, "track": track} for station, track in steps]
+
+    def _via(self, cell: Cell) -> list[str]:
+        steps = read_steps(_text(cell), self._stations)
+        if any(track for _, track in steps):
+            raise BadCell(cell, "INVALID_ROUTE", "names a track, which only a fixed route can.")
+        return [station for station, _ in steps]
+
+    def _times(self, column: Column, unit: str) -> list[dict[str, int] | None]:
+        def spell(cell: Cell) -> Spelt:
+            spelt = self._spelling.time(cell, unit)
+            is_utc = unit == "utc" and spelt.utc_offset is None
+            return spelt._replace(utc_offset=0) if is_utc else spelt
+
+        def place(key: tuple[Cell, Spelt | None]) -> dict[str, int] | None:
+            cell, spelt = key
+            return {"seconds": self._clock.moment(cell, spelt)} if spelt else None
+
+        times = self._cells(column, spell)
+        forms = [time.form if time else None for time in times]
+        times = self._ends(column, times) if column.follows else self._dated(column, times)
+        for form in Form:
+            if form in forms:
+                self._clock.saw(form, self._table.place(forms.index(form), column.name))
+        keys = list(zip(self._table.cells[column.name], times, strict=True))
+        return self._each(column, keys, place)
+
+    def _day(self, row: int, column: str) -> int | None:
+        return self._days[column][row] if column in self._days else None
+
+    def _dated(self, column: Column, times: list[Spelt | None]) -> list[Spelt | None]:
+        """Gives times the date that their row has for them, and keeps both for `_ends`."""
+        starts = self._starts[column.name] = []
+        date_column = column.date_column
+        for row, time in enumerate(times):
+            day = self._day(row, date_column)
+            if day is None:
+                day = self._day(row, "date")
+            if time and time.form is Form.DATED:
+                day = time.seconds - time.seconds % DAY
+            starts.append(
+                (self._clock.on_day(time, day) if time and day is not None else time, day)
+            )
+        return [time for time, _ in starts]
+
+    def _ends(self, column: Column, times: list[Spelt | None]) -> list[Spelt | None]:
+        """An end without a date is on the day of its start, or past that day's midnight."""
+        for row, (end, (start, day)) in enumerate(
+            zip(times, self._starts[column.follows], strict=True)
+        ):
+            if not end or end.form is Form.DATED:
+                continue
+            if (own_day := self._day(row, column.date_column)) is not None:
+                times[row] = self._clock.on_day(end, own_day)
+            elif end.form is Form.MINUTES:
+                day = self._day(row, "date")
+                times[row] = self._clock.on_day(end, day) if day is not None else end
+            else:
+                end = times[row] = self._clock.on_day(end, day) if day is not None else end
+                if start and start.form is end.form and end.seconds < start.seconds:
+                    times[row] = self._past_midnight(row, column, start, end)
+        return times
+
+    def _past_midnight(self, row: int, column: Column, start: Spelt, end: Spelt) -> Spelt:
+        length = (end.seconds - start.seconds) % DAY
+        if length > _LONGEST_PAST_MIDNIGHT:
+            if self._table.schema is SUBTHREADS:
+                return end
+            description = f"Taken to be on the next day, {timedelta(seconds=length)} later."
+            place = self._table.place(row, column.name)
+            self._findings.warn(place, "ASSUMED_NEXT_DAY", description)
+        return end._replace(seconds=start.seconds + length)
+
+    def _round_to_seconds(self, column: Column) -> None:
+        """A sheet's formula gives fractions of a second, which the sheet shows rounded."""
+        cells = self._table.cells[column.name]
+        rounded = []
+        for row, cell in enumerate(cells):
+            if isinstance(cell, datetime | timedelta):
+                part = cell.microsecond if isinstance(cell, datetime) else cell.microseconds
+                if part:
+                    change = round(part, -6) - part
+                    cells[row] = cell + timedelta(microseconds=change)
+                    rounded += [row] if abs(change) > _NOISE_MICROSECONDS else []
+        if rounded:
+            description = f"Rounded to whole seconds, here and in {len(rounded) - 1:,} more rows."
+            self._findings.warn(self._table.place(rounded[0], column.name), "ROUNDED", description)
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, datetime | timedelta):
+        complaint = "was made a date or time by the spreadsheet. Format it as text, and retype it."
+        raise BadCell(cell, "INVALID_TEXT", complaint)
+    return unescape(shown(cell))

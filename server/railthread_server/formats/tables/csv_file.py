@@ -1,0 +1,60 @@
+"""The rows of a CSV file, whichever separator it has."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from railthread_server.formats.findings import refusal
+from railthread_server.formats.tables.cells import Cell, Grid
+from railthread_server.formats.tables.headings import HEADER_WITHIN_ROWS, known_headings
+from railthread_server.formats.tables.schema import SETTINGS, Schema
+from railthread_server.formats.tables.text import tidy
+
+_SEPARATORS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=([,;|\t])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_END = "end of file"
+
+
+def read_csv(name: str, text: str, schema: Schema) -> Grid:
+    if "\0" in text:
+        description = "This is not a text file. Save it as CSV, or give the workbook itself."
+        raise refusal(name, "DAMAGED_FILE", description)
+    if hint := _EXCEL_HINT.match(text):
+        separator, text = hint[1], text[hint.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:65536], candidate, schema))
+    rows: list[list[Cell]] = []
+    has_quotes = '"' in text
+    # The added row goes missing where a quotation mark is left open.
+    with suppress(csv.Error):
+        for row in _rows(f"{text.rstrip(chr(0x1A))}\n{_END}", separator):
+            if has_quotes and _swallows_rows(row, separator):
+                break
+            rows.append(list(map(tidy, row)))
+    if rows[-1:] != [[_END]]:
+        is_in_last = bool(rows and rows[-1] and str(rows[-1][-1]).endswith(_END))
+        description = 'A quotation mark (") opens here and is not closed. Close it or remove it.'
+        raise refusal(f"{name}, row {len(rows) + 1 - is_in_last}", "OPEN_QUOTE", description)
+    return Grid(name, rows[:-1], is_csv=True)
+
+
+def _rows(text: str, separator: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+
+
+def _fit(text: str, separator: str, schema: Schema) -> int:
+    rows = islice(_rows(text, separator), HEADER_WITHIN_ROWS)
+    counts = [known_headings([tidy(cell) for cell in row], schema) for row in rows if row[1:]]
+    # Settings have their names down the side.
+    return sum(counts) if schema is SETTINGS else max(counts, default=0)
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether two stray quotation marks have made whole rows into one cell."""
+    return any(
+        ("\n" in cell or "\r" in cell) and cell.count(separator) >= max(len(row) - 1, 3)
+        for cell in row
+    )

@@ -1,0 +1,72 @@
+"""Which column a heading means, and in which unit."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from railthread_server.formats.findings import closest
+from railthread_server.formats.tables.cells import Cell, key_of, plain
+from railthread_server.formats.tables.numbers import UNITS
+from railthread_server.formats.tables.schema import Column, Kind, Schema
+
+HEADER_WITHIN_ROWS = 100
+
+_BRACKETED = re.compile(r"(.+?)[(\[](.*)[)\]]\W*")
+_LAST_WORD = re.compile(r"(.+?)(?:[\s_,/]+in)?[\s_,/]+(\w+)\.?")
+_CLOCK_FORMAT = re.compile(r"(.* )?hh?[:.]?mm(:ss)?")
+_REMARKS = frozenset({"", "-", "optional", "required", "local", "local time"})
+
+
+class Heading(NamedTuple):
+    column: Column
+    # Of two headings for one column, the one with the lower rank is meant.
+    rank: int
+    # What the heading says besides the name, such as "h".
+    note: str
+
+
+def read_heading(cell: Cell, schema: Schema) -> Heading | None:
+    if not isinstance(cell, str) or len(cell) > 100:
+        return None
+    for name, note, is_bracketed in _readings(cell):
+        column = schema.columns_by_key.get(name)
+        if column and (is_bracketed or unit_in(note, column) is not None):
+            return Heading(column, list(schema.columns_by_key).index(name), note)
+    return None
+
+
+def known_headings(row: Sequence[Cell], schema: Schema) -> int:
+    return len({heading.column for cell in row if (heading := read_heading(cell, schema))})
+
+
+def likely_column(heading: str, schema: Schema) -> Column | None:
+    """The column whose name `heading` may be a misspelling of."""
+    keys = (closest(name, schema.columns_by_key) for name, _, _ in _readings(heading[:100]))
+    return next((schema.columns_by_key[key] for key in keys if key), None)
+
+
+def unit_in(note: str, column: Column) -> str | None:
+    """The unit that a note names, "" if it is a harmless remark, and None if it is neither."""
+    note = plain(note).lower().strip("()[]. ").removeprefix("in ")
+    if note in _REMARKS:
+        return ""
+    if note in UNITS.get(column.kind, ()) or (note, column.kind) in (
+        ("utc", Kind.TIME),
+        ("mm:ss", Kind.DURATION),
+    ):
+        return note
+    if column.kind in (Kind.TIME, Kind.DURATION) and _CLOCK_FORMAT.fullmatch(note):
+        return "hh:mm"
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _readings(heading: str) -> list[tuple[str, str, bool]]:
+    text = " ".join(plain(heading).split())
+    readings = [(key_of(text), "", False)]
+    if found := _BRACKETED.fullmatch(text):
+        readings.append((key_of(found[1]), found[2], True))
+    elif found := _LAST_WORD.fullmatch(text):
+        readings.append((key_of(found[1]), found[2], False))
+    return readings

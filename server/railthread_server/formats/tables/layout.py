@@ -1,0 +1,197 @@
+"""Finds the table in a grid: its header, its columns, and the rows that hold data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from railthread_server.formats.findings import Findings, quoted
+from railthread_server.formats.tables.cells import Cell, Grid, shown
+from railthread_server.formats.tables.headings import (
+    HEADER_WITHIN_ROWS,
+    Heading,
+    known_headings,
+    likely_column,
+    read_heading,
+    unit_in,
+)
+from railthread_server.formats.tables.numbers import UNITS
+from railthread_server.formats.tables.schema import STATIONS, Column, Kind, Schema
+from railthread_server.formats.tables.text import DASHES, SPREADSHEET_ERROR, TOTALS
+
+
+@dataclass
+class Table:
+    name: str
+    schema: Schema
+    row_numbers: list[int] = field(default_factory=list)
+    # Each of these goes by the name of the column in the schema.
+    cells: dict[str, list[Cell]] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+    def place(self, row: int | None, column: str = "") -> str:
+        parts = [self.name] if row is None else [self.name, f"row {self.row_numbers[row]}"]
+        if column:
+            parts.append(f"column {self.headings.get(column, column)}")
+        return ", ".join(parts)
+
+    def cells_of(self, *kinds: Kind) -> Iterator[Cell]:
+        for column in self.schema.columns:
+            if column.kind in kinds:
+                yield from self.cells.get(column.name, ())
+
+
+def find_table(grid: Grid, schema: Schema, findings: Findings) -> Table | None:
+    """None, with a fault, where the grid has no such table."""
+    return _Layout(grid, schema, findings).table()
+
+
+class _Layout:
+    def __init__(self, grid: Grid, schema: Schema, findings: Findings) -> None:
+        self._grid = grid
+        self._schema = schema
+        self._findings = findings
+        self._required = [column for column in schema.columns if column.required]
+        counts = [known_headings(row, schema) for row in grid.rows[:HEADER_WITHIN_ROWS]]
+        self._top = counts.index(max(counts)) if any(counts) else None
+        self._header = [] if self._top is None else grid.rows[self._top]
+        self._positions: dict[Column, int] = {}
+
+    def table(self) -> Table | None:
+        table = Table(self._grid.name, self._schema)
+        if self._top is None:
+            return self._without_header(table)
+        notes = self._match_columns()
+        if not self._has_required_columns():
+            return None
+        rows = self._data_rows(self._top + 1)
+        if rows and self._is_units_row(rows[0][1]):
+            units = rows.pop(0)[1]
+            notes = {c: notes[c] or shown(units[at]) for c, at in self._positions.items()}
+        table.row_numbers = [number for number, _ in rows]
+        for column, position in self._positions.items():
+            table.cells[column.name] = [row[position] for _, row in rows]
+            table.headings[column.name] = self._heading(position)
+            unit = unit_in(notes[column], column)
+            table.units[column.name] = unit or ""
+            if unit is None and column.kind in UNITS:
+                known = ", ".join(dict.fromkeys(_first_names(UNITS[column.kind])))
+                description = f"{quoted(notes[column])} is not a unit here. Use {known}, or none."
+                self._findings.fault(table.place(None, column.name), "UNKNOWN_UNIT", description)
+        return table
+
+    def _without_header(self, table: Table) -> Table | None:
+        names = ", ".join(column.name for column in self._required or self._schema.fields)
+        remedy = f"Begin with a row that names the columns: {names}."
+        if any(cell != "" for row in self._grid.rows for cell in row):
+            self._findings.fault(table.name, "MISSING_HEADER", f"There is no header. {remedy}")
+        elif self._schema.name in ("subthreads", "trains"):
+            self._findings.fault(table.name, "MISSING_HEADER", f"It is empty. {remedy}")
+        else:
+            self._findings.warn(table.name, "IGNORED_TABLE", "It is empty.")
+            return table
+        return None
+
+    def _heading(self, position: int) -> str:
+        return quoted(" ".join(shown(self._header[position]).split()))[1:-1]
+
+    def _header_place(self, position: int | None = None) -> str:
+        place = f"{self._grid.name}, row {(self._top or 0) + 1}"
+        return place if position is None else f"{place}, column {self._heading(position)}"
+
+    def _match_columns(self) -> dict[Column, str]:
+        headings = [read_heading(cell, self._schema) for cell in self._header]
+        chosen: dict[Column, Heading] = {}
+        for _, position, heading in sorted((h.rank, at, h) for at, h in enumerate(headings) if h):
+            first = chosen.setdefault(heading.column, heading)
+            taken = self._positions.setdefault(heading.column, position)
+            if taken != position:
+                place = self._header_place(position)
+                clash = f"Column {self._heading(taken)} gives {heading.column.name} already"
+                if first.rank == heading.rank:
+                    self._findings.fault(place, "DUPLICATE_COLUMN", f"{clash}. Remove one.")
+                else:
+                    self._findings.warn(place, "IGNORED_COLUMN", f"{clash}, so this is not read.")
+        self._point_out([at for at, cell in enumerate(self._header) if cell and not headings[at]])
+        # A list of stations by name alone is a list of ids.
+        id_column, name_column = STATIONS.fields[:2]
+        if self._schema is STATIONS and id_column not in chosen and name_column in chosen:
+            self._positions[id_column] = self._positions.pop(name_column)
+        return {
+            column: chosen[column].note if column in chosen else "" for column in self._positions
+        }
+
+    def _point_out(self, unknown: list[int]) -> None:
+        others = []
+        for position in unknown:
+            meant = likely_column(shown(self._header[position]), self._schema)
+            if meant and meant not in self._positions:
+                description = f"This column is not read. If it means {meant.name}, rename it."
+                self._findings.warn(self._header_place(position), "MISSPELT_COLUMN", description)
+            else:
+                others.append(quoted(self._heading(position)))
+        if others:
+            description = f"Not columns of {self._schema.name}, so not read: {', '.join(others)}."
+            self._findings.warn(self._header_place(), "IGNORED_COLUMN", description)
+
+    def _has_required_columns(self) -> bool:
+        missing = [column for column in self._required if column not in self._positions]
+        for column in missing:
+            alike = [c for c in self._header if likely_column(shown(c), self._schema) == column]
+            remedy = f"Rename {quoted(alike[0])}, if that is it." if alike else "Add it."
+            description = f"There is no column {column.name}. {remedy}"
+            self._findings.fault(self._header_place(), "MISSING_COLUMN", description)
+        return not missing
+
+    def _data_rows(self, start: int) -> list[tuple[int, list[Cell]]]:
+        width = len(self._header)
+        unnamed = [at for at, cell in enumerate(self._header) if cell == ""]
+        required = [self._positions[column] for column in self._required]
+        rows = []
+        for number, row in enumerate(self._grid.rows[start:], start + 1):
+            if row.count("") == len(row) or row == self._header:
+                continue
+            row.extend([""] * (width - len(row)))
+            is_complete = len(required) > 1 and all(row[at] != "" for at in required)
+            if not is_complete and self._is_remark(number, row):
+                continue
+            if len(row) > width and row[width:].count("") < len(row) - width:
+                self._overflow(number, row[width:])
+            rows.append((number, row))
+        for position in unnamed:
+            if number := next((n for n, row in rows if row[position] != ""), 0):
+                place = f"{self._grid.name}, row {number}, column {position + 1}"
+                self._findings.warn(place, "IGNORED_COLUMN", "It has no heading, so is not read.")
+        return rows
+
+    def _overflow(self, number: int, cells: list[Cell]) -> None:
+        extra = next(cell for cell in cells if cell != "")
+        description = (
+            f"{quoted(extra)} stands beyond the last heading. Put a value that holds the separator "
+            "in quotation marks, or give the column a heading."
+        )
+        place = f"{self._grid.name}, row {number}"
+        self._findings.fault(place, "TOO_MANY_CELLS", description, within=self._grid.name)
+
+    def _is_remark(self, number: int, row: list[Cell]) -> bool:
+        """Whether a row is a comment, a footnote or a total, none of which passes in silence."""
+        filled = [shown(cell) for cell in row if cell != ""]
+        read = [column for column, at in self._positions.items() if row[at] != ""]
+        is_comment = filled[0].startswith("#") and not SPREADSHEET_ERROR.fullmatch(filled[0])
+        is_sentence = self._schema is not STATIONS and len(filled[0].split()) > 2
+        is_total = filled[0].casefold() in TOTALS and sum(c.kind is Kind.TEXT for c in read) <= 1
+        is_alone = len(filled) == 1 or filled[0].startswith("# ")
+        if read and not is_total and not (is_alone and (is_comment or is_sentence)):
+            return False
+        description = f"{quoted(filled[0])} is taken for a remark, and its row is not read."
+        self._findings.warn(f"{self._grid.name}, row {number}", "IGNORED_ROW", description)
+        return True
+
+    def _is_units_row(self, row: list[Cell]) -> bool:
+        cells = [(column, shown(row[at])) for column, at in self._positions.items()]
+        units = [unit_in(text, column) for column, text in cells]
+        return (None not in units and any(units)) or all(t in DASHES or not t for _, t in cells)
+
+
+def _first_names(units: dict[str, float]) -> list[str]:
+    """One name for each unit."""
+    return [next(name for name in units if units[name] == factor) for factor in units.values()]

@@ -1,0 +1,148 @@
+"""Numbers, amounts with units, and durations, as people write them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from railthread_server.formats.tables.cells import BadCell, Cell, plain
+from railthread_server.formats.tables.schema import Kind
+
+
+def _units(factors: Mapping[str, float]) -> dict[str, float]:
+    return {name: factor for names, factor in factors.items() for name in names.split()}
+
+
+SECONDS = _units(
+    {
+        "s sec secs second seconds": 1,
+        "m min mins minute minutes мин": 60,
+        "h hr hrs hour hours std ч": 3600,
+        "d day days": 86400,
+    }
+)
+UNITS = {
+    Kind.TIME: SECONDS,
+    Kind.DURATION: SECONDS,
+    Kind.LENGTH: _units({"m metres meters м": 1, "km": 1000, "ft feet": 0.3048}),
+    Kind.MASS: _units({"t tonnes tonne т": 1, "kg": 0.001}),
+    Kind.DEGREES: _units({"° deg degrees": 1}),
+}
+
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d]+|°)\.?")
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d)(?:[.,]0+)?)?")
+_IN_PARTS = re.compile(
+    r"p?(?:(\d+) ?d(?:ays?)?,? ?)?t?(?:(\d+) ?h(?:rs?|ours?)? ?)?"
+    r"(?:(\d+) ?(?:m(?:ins?|inutes?)? ?|$))?(?:(\d+) ?s(?:ecs?)?)?"
+)
+_OTHER_MARK = {".": ",", ",": "."}
+_LARGEST_INTEGER = 2**31 - 1
+_LONGEST_SECONDS = 315_576_000_000
+# Lets a third of a minute be typed as 0.333.
+_ROUNDING_SECONDS = 0.05
+
+
+class NumberReader:
+    """Reads the numbers of one table, whose other cells can tell what 1,234 means."""
+
+    def __init__(self, decimal_mark: str | None, cells: Callable[[], Iterable[Cell]] = tuple):
+        self._given_mark = decimal_mark
+        self._cells = cells
+
+    def number(self, cell: Cell, *, may_be_grouped: bool = True) -> float:
+        if isinstance(cell, float):
+            return cell
+        text = plain(cell).lower() if isinstance(cell, str) else ""
+        if may_be_grouped and _TWO_READINGS.fullmatch(text):
+            if self._decimal_mark is None:
+                whole, part = re.split("[.,]", text)
+                complaint = (
+                    f"may have a decimal mark or a thousands mark. Write {whole}{part} or "
+                    f"{text}0, or give --decimal-mark point or comma."
+                )
+                raise BadCell(cell, "AMBIGUOUS_NUMBER", complaint)
+            text = text.replace(_OTHER_MARK[self._decimal_mark], "")
+        elif not _PLAIN.fullmatch(text) and may_be_grouped and (found := _GROUPED.fullmatch(text)):
+            text = text.replace(found[1], "")
+        if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+            raise BadCell(cell, "INVALID_NUMBER", "is not a number. Write one such as 12 or 12.5.")
+        return value
+
+    def integer(self, cell: Cell) -> int:
+        value = self.number(cell)
+        if not value.is_integer() or abs(value) > _LARGEST_INTEGER:
+            complaint = f"is not a whole number up to {_LARGEST_INTEGER:,}. Write one such as 3."
+            raise BadCell(cell, "INVALID_NUMBER", complaint)
+        return int(value)
+
+    def amount(self, cell: Cell, kind: Kind, unit: str) -> float:
+        """The number in the kind's own unit. The cell's unit comes before the column's `unit`."""
+        units = UNITS[kind]
+        found = _WITH_UNIT.fullmatch(plain(cell).lower()) if isinstance(cell, str) else None
+        if found and found[2] in units:
+            cell, unit = found[1], found[2]
+        value = self.number(cell, may_be_grouped=kind is not Kind.DEGREES)
+        factor = units.get(unit, 60 if units is SECONDS else 1)
+        return value if factor == 1 else round(value * factor, 9)
+
+    def duration(self, cell: Cell, unit: str = "") -> int:
+        """In seconds."""
+        if isinstance(cell, datetime):
+            raise _no_duration(cell)
+        seconds = cell.total_seconds() if isinstance(cell, timedelta) else _spelt_out(cell)
+        if seconds is None:
+            try:
+                seconds = self.amount(cell, Kind.DURATION, unit)
+            except BadCell as error:
+                raise _no_duration(cell) if error.code == "INVALID_NUMBER" else error from None
+        elif unit == "mm:ss" and isinstance(cell, str) and cell.count(":") == 1:
+            seconds /= 60
+        if abs(seconds) > _LONGEST_SECONDS:
+            raise BadCell(cell, "INVALID_DURATION", "is too long. An empty cell means no limit.")
+        return whole_seconds(cell, seconds)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        if self._given_mark:
+            return self._given_mark
+        texts = {plain(cell) for cell in self._cells() if isinstance(cell, str)}
+        marks = {mark for text in texts if (mark := _mark_shown_by(text))}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def whole_seconds(cell: Cell, seconds: float) -> int:
+    if abs(seconds - round(seconds)) > _ROUNDING_SECONDS:
+        complaint = "is not a whole number of seconds. Round it, or write it as H:MM:SS."
+        raise BadCell(cell, "FRACTION_OF_SECOND", complaint)
+    return round(seconds)
+
+
+def _spelt_out(cell: Cell) -> float | None:
+    """The seconds of 1:30, 1h30, 1 h 30 min or PT1H30M."""
+    if not isinstance(cell, str) or cell.isdigit() or len(cell) > 40:
+        return None
+    text = plain(cell).lower()
+    if found := _CLOCK.fullmatch(re.sub(" ?h$", "", text)):
+        parts = (None, *found.groups())
+    elif (found := _IN_PARTS.fullmatch(text)) and any(found.groups()):
+        parts = found.groups()
+    else:
+        return None
+    return sum(int(n or 0) * size for n, size in zip(parts, (86400, 3600, 60, 1), strict=True))
+
+
+def _no_duration(cell: Cell) -> BadCell:
+    complaint = "is not a duration. Write minutes, such as 90, or H:MM, such as 1:30."
+    return BadCell(cell, "INVALID_DURATION", complaint)
+
+
+def _mark_shown_by(text: str) -> str | None:
+    if _TWO_READINGS.fullmatch(text):
+        return None
+    if found := _GROUPED.fullmatch(text):
+        return found[2] or _OTHER_MARK.get(found[1])
+    return next((mark for mark in ".," if mark in text), None) if _PLAIN.fullmatch(text) else None

@@ -1,0 +1,64 @@
+"""Shows a fault of a problem at the file, row and column that its field came from."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from railthread.v1.fault_pb2 import Fault
+from railthread_server.formats.findings import Findings
+from railthread_server.formats.tables.layout import Table
+
+_FIELD = re.compile(r"([\w.]+)\[(\d+)\](?:\.(?:location\.)?(\w+))?")
+# Quoted text is matched too, so that a path inside a user's own id stays as it is.
+_MENTION = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|([\w.]+)\[(\d+)\]""")
+_REMEDIES = {
+    "UNKNOWN_STATION": "Check its spelling, or add the station.",
+    "UNKNOWN_TRACK": "Check the names, or add the track to the tracks table.",
+    "UNKNOWN_TRAIN": "Check its spelling against the trains table.",
+    "UNKNOWN_SUBTHREAD": "Check its spelling against the subthreads table.",
+    "DUPLICATE_ID": "Change one of the two, or remove a row.",
+    "DUPLICATE_TRACK": "Give the tracks different names, or remove a row.",
+    "DUPLICATE_DWELL_RULE": "Put both bounds in one row.",
+    "ARRIVAL_NOT_AFTER_DEPARTURE": "Correct it; a time on a later day needs its date.",
+    "END_NOT_AFTER_START": "Correct it; a time on a later day needs its date.",
+    "NEGATIVE_VALUE": "Give 0 or more.",
+}
+
+
+class Places:
+    def __init__(self, settings: Mapping[str, str]) -> None:
+        self._settings = settings
+        self._tables: dict[str, Table] = {}
+        self._unread: set[tuple[str, int, str]] = set()
+
+    def add(self, table: Table, unread: Iterable[tuple[int, str]]) -> None:
+        """`unread` has the cells with a fault of their own, which needs no echo from the rules."""
+        path = table.schema.path
+        self._tables[path] = table
+        self._unread |= {(path, row, name) for row, column in unread for name in (column, "")}
+
+    def report(self, faults: Iterable[Fault], findings: Findings) -> None:
+        for fault in faults:
+            place, within = fault.field, ""
+            found = _FIELD.match(fault.field)
+            if setting := self._setting(fault.field):
+                place = setting
+            elif found and (table := self._table_with(found[1], int(found[2]))):
+                row, column = int(found[2]), found[3] or ""
+                if (found[1], row, column) in self._unread:
+                    continue
+                place, within = table.place(row, column), table.place(None, column)
+            description = _MENTION.sub(self._as_row, fault.description)
+            description = f"{description} {_REMEDIES.get(fault.code, '')}".rstrip()
+            findings.fault(place, fault.code, description, within=within)
+
+    def _setting(self, field: str) -> str | None:
+        return self._settings.get(field) or self._settings.get(field.partition(".")[0])
+
+    def _table_with(self, path: str, row: int) -> Table | None:
+        table = self._tables.get(path)
+        return table if table and row < len(table.row_numbers) else None
+
+    def _as_row(self, found: re.Match[str]) -> str:
+        if not found[1] or not (table := self._table_with(found[1], int(found[2]))):
+            return found[0]
+        return f"{'row' if found.start() else 'Row'} {table.row_numbers[int(found[2])]}"

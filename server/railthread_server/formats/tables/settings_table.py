@@ -1,0 +1,84 @@
+"""The settings table: a name and its value on each row, or names above one row of values."""
+
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+from railthread_server.formats.findings import Findings, quoted
+from railthread_server.formats.tables.cells import Cell, Grid, key_of, shown
+from railthread_server.formats.tables.headings import (
+    known_headings,
+    likely_column,
+    read_heading,
+    unit_in,
+)
+from railthread_server.formats.tables.schema import SETTINGS, Kind
+
+_NUMBER = re.compile(r"[\d.,]+")
+_HEADINGS = frozenset({"name", "key", "setting", "parameter", "option", "field"})
+
+
+class Setting(NamedTuple):
+    cell: Cell
+    place: str
+    unit: str = ""
+
+
+def read_settings(grid: Grid, findings: Findings) -> dict[str, Setting]:
+    settings: dict[str, Setting] = {}
+    for name, value, place in _pairs(grid):
+        heading = read_heading(name, SETTINGS)
+        if not heading:
+            meant = likely_column(shown(name), SETTINGS)
+            remedy = f" If it means {meant.name}, rename it." if meant else ""
+            description = f"{quoted(shown(name))} is no setting, and is not read.{remedy}"
+            findings.warn(place, "IGNORED_SETTING", description)
+            continue
+        column = heading.column
+        unit = unit_in(heading.note, column)
+        if unit is None and column.kind is not Kind.TEXT:
+            description = f"{quoted(heading.note)} is not a unit here. Use min, h, or none."
+            findings.fault(place, "UNKNOWN_UNIT", description)
+        elif column.name in settings and value != "":
+            description = f"{column.name} is set at {settings[column.name].place} too. Remove one."
+            findings.fault(place, "DUPLICATE_SETTING", description)
+        elif value != "":
+            settings[column.name] = Setting(value, place, unit or "")
+    return settings
+
+
+def _pairs(grid: Grid) -> Iterator[tuple[Cell, Cell, str]]:
+    rows = [(n, row) for n, row in enumerate(grid.rows, 1) if row.count("") < len(row)]
+    top = next((i for i, (_, row) in enumerate(rows) if known_headings(row, SETTINGS)), 0)
+    if len(rows) == top + 2 and known_headings(rows[top][1], SETTINGS) > max(
+        1, known_headings(rows[top + 1][1], SETTINGS)
+    ):
+        (_, names), (number, values) = rows[top:]
+        for name, value in zip(names, values, strict=False):
+            if name != "":
+                yield name, value, f"{grid.name}, row {number}, column {quoted(name)[1:-1]}"
+        return
+    name_at = value_at = None
+    for index, (number, row) in enumerate(rows):
+        keys = [key_of(shown(cell)) for cell in row]
+        if value_at is None and "value" in keys and not known_headings(row, SETTINGS):
+            name_at = next((at for at, key in enumerate(keys) if key in _HEADINGS), None)
+            value_at = keys.index("value")
+            continue
+        filled = [at for at, cell in enumerate(row) if cell != ""]
+        if index < top and len(filled) == 1 and not likely_column(shown(row[filled[0]]), SETTINGS):
+            continue
+        at = filled[0] if name_at is None else name_at
+        cells = row + [""] * (max(at + 1, value_at or 0) + 1 - len(row))
+        where = at + 1 if value_at is None else value_at
+        yield cells[at], _value(cells[at], cells[where:]), f"{grid.name}, row {number}"
+
+
+def _value(name: Cell, cells: list[Cell]) -> Cell:
+    """Mends 1,0,0 or 0,5 that the commas of a CSV file, or a planner, spread over several cells."""
+    numbers = list(takewhile(_NUMBER.fullmatch, map(shown, cells)))
+    heading = read_heading(name, SETTINGS)
+    if len(numbers) > 1 and heading:
+        return (";" if heading.column.name == "weights" else ",").join(numbers)
+    return cells[0]

@@ -1,0 +1,121 @@
+"""Finds the tables of a problem among the files of a folder or the sheets of a workbook."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from railthread_server.formats.decoding import decode_all
+from railthread_server.formats.findings import Findings, closest, quoted, refusal, unreadable
+from railthread_server.formats.tables.cells import Grid, key_of
+from railthread_server.formats.tables.csv_file import read_csv
+from railthread_server.formats.tables.schema import SCHEMAS_BY_KEY, SUBTHREADS, TRAINS, Schema
+from railthread_server.rules import InvalidInput
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+
+# A million subthreads in UTF-16 take about 200 MiB.
+_MOST_BYTES = 512 << 20
+
+
+def read_grids(path: Path, encoding: str | None, findings: Findings) -> dict[Schema, Grid | None]:
+    """The grid of each table that is there; None, with a fault, for one that is unreadable."""
+    if not path.is_dir():
+        from railthread_server.formats.tables.workbook import Workbook
+
+        workbook = Workbook(path, _read_bytes(path))
+        sheets = _assign(path, {name: name for name in workbook.sheet_names}, findings)
+        return {schema: workbook.grid(name) for schema, name in sheets.items()}
+    files = _assign(path, {file.name: file.stem for file in _candidates(path)}, findings)
+    for name in files.values():
+        if not name.lower().endswith(TEXT_SUFFIXES):
+            description = "Save it as CSV, or give one workbook that has every table as a sheet."
+            raise refusal(path / name, "UNKNOWN_FORMAT", description)
+    texts = decode_all({n: _read_bytes(path / n) for n in files.values()}, encoding, findings)
+    grids: dict[Schema, Grid | None] = dict.fromkeys(files)
+    for schema, name in files.items():
+        try:
+            grids[schema] = read_csv(name, texts.pop(name), schema)
+        except InvalidInput as error:
+            findings.adopt(error)
+    return grids
+
+
+def table_files(folder: Path) -> list[Path]:
+    """The files in a folder that would be read as tables."""
+    return [
+        file
+        for file in _candidates(folder)
+        if file.suffix.lower() in TEXT_SUFFIXES and _schema_named(file.stem)
+    ]
+
+
+def _candidates(folder: Path) -> list[Path]:
+    try:
+        files = sorted(file for file in folder.iterdir() if not file.is_dir())
+    except OSError as error:
+        raise unreadable(folder, error) from error
+    # Finder, Excel and LibreOffice leave files of their own beside the real ones.
+    files = [file for file in files if not file.name.startswith((".", "~$"))]
+    texts = [file for file in files if file.suffix.lower() in TEXT_SUFFIXES]
+    present = {_schema_named(file.stem) for file in texts} | {None}
+    return texts + [
+        file
+        for file in files
+        if file.suffix.lower() in (*WORKBOOK_SUFFIXES, ".xls", ".ods")
+        and _schema_named(file.stem) not in present
+    ]
+
+
+def _schema_named(name: str) -> Schema | None:
+    # Google Sheets saves a sheet as "Plan - trains.csv", and Windows hides a doubled extension.
+    name = name.lower().removesuffix(".csv").rpartition(" - ")[2]
+    return SCHEMAS_BY_KEY.get(key_of(name))
+
+
+def _assign(path: Path, stems: dict[str, str], findings: Findings) -> dict[Schema, str]:
+    """Which file or sheet holds each table. `stems` has their names without an extension."""
+    what = "file" if path.is_dir() else "sheet"
+    names: dict[Schema, str] = {}
+    others = []
+    for name, stem in stems.items():
+        if not (schema := _schema_named(stem)):
+            others.append(name)
+        elif names.setdefault(schema, name) != name:
+            description = f"Both {_listed([names[schema], name])} hold {schema.name}. Remove one."
+            findings.fault(str(path), "DUPLICATE_TABLE", description)
+    for name in list(others):
+        meant = SCHEMAS_BY_KEY.get(closest(key_of(stems[name]), SCHEMAS_BY_KEY) or "")
+        if meant and meant not in names:
+            description = (
+                f"The {what} {quoted(name)} is not read. If it is {meant.name}, rename it."
+            )
+            findings.warn(str(path), "MISSPELT_TABLE", description)
+            others.remove(name)
+    if others:
+        description = f"Not tables of a problem, so not read: {_listed(others)}."
+        findings.warn(str(path), "IGNORED_TABLE", description)
+    for schema in (SUBTHREADS, TRAINS):
+        if schema not in names:
+            wanted = f"{schema.name}.csv" if path.is_dir() else schema.name
+            found = f"It has {_listed(stems)}. " if stems else ""
+            description = (
+                f"There is no {what} {wanted}. {found}Add or rename one; "
+                "`railthread example` writes tables to start from."
+            )
+            findings.fault(str(path), "MISSING_TABLE", description)
+    return names
+
+
+def _listed(names: Iterable[str]) -> str:
+    shown = [quoted(name) for name in names]
+    return ", ".join(shown[:10]) + (f" and {len(shown) - 10:,} more" if shown[10:] else "")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if (size := path.stat().st_size) > _MOST_BYTES:
+            description = f"It has {size >> 20:,} MiB, and the limit is {_MOST_BYTES >> 20} MiB."
+            raise refusal(path, "FILE_TOO_LARGE", description)
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from error

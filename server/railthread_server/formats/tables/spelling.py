@@ -1,0 +1,205 @@
+"""Dates and times as people write them, before any time zone is applied."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import date, datetime, timedelta
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+from railthread_server.formats.tables.cells import BadCell, Cell, plain, shown
+from railthread_server.formats.tables.numbers import NumberReader, whole_seconds
+
+DAY = 86400
+EPOCH = datetime(1970, 1, 1)
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, 9)
+}
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
+_DAY_OR_MONTH = re.compile(r"(?P<day>\d\d?)(?:/|-(?=\d\d?-\d{4}))(?P<month>\d\d?)[/-]" + _YEAR)
+_DATES = (
+    re.compile(r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)"),
+    re.compile(r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?" + _YEAR),
+    _DAY_OR_MONTH,
+    re.compile(r"(?P<day>\d\d?)\.?[ -]?(?P<month>[a-z]{3,9})\.?[ -]?" + _YEAR),
+    re.compile(r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? " + _YEAR),
+    re.compile(r"(?P<year>(19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?=t|$)"),
+)
+_TIME = re.compile(
+    r"(?P<hour>\d{1,4}?)(?P<mark>[:.h]?)(?P<minute>[0-5]\d)"
+    r"(?:(?P=mark)(?P<second>[0-5]\d)(?P<fraction>[.,]\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?|h|uhr)? ?"
+    r"(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?)?"
+    r"|\(?\+(?P<days>[1-9]) ?d?\)?)"
+)
+_FOUR_DIGIT_CLOCK = re.compile(r"0\d[0-5]\d|0\d[.,][0-5]\d")
+_DOTTED_CLOCK = re.compile(r"[0-2]?\d[.,][0-5]\d")
+# The numbers that spreadsheets keep for the days from 2009 to 2064.
+_FIRST_SERIAL, _LAST_SERIAL = 40_000, 60_000
+_MOST_MINUTES = 1_000_000
+
+
+class Form(Enum):
+    DATED = auto()
+    CLOCK = auto()
+    MINUTES = auto()
+
+
+class Spelt(NamedTuple):
+    form: Form
+    # On the clock since 1970 if DATED, and otherwise since the start of a day.
+    seconds: int
+    utc_offset: int | None = None
+
+
+class SpellingReader:
+    """Reads the times of one table, whose other cells can tell what 03/04/2026 means."""
+
+    def __init__(
+        self,
+        day_first: bool | None,
+        numbers: NumberReader,
+        cells: Callable[[], Iterable[Cell]] = tuple,
+    ) -> None:
+        self._given_order = day_first
+        self._numbers = numbers
+        self._cells = cells
+
+    def day(self, cell: Cell) -> int:
+        """The start of a date, in seconds on the clock since 1970."""
+        if isinstance(cell, datetime) or self._split_date(cell)[0] is not None:
+            seconds = self.time(shown(cell)).seconds
+            if not seconds % DAY:
+                return seconds
+        raise BadCell(cell, "INVALID_DATE", "is not a date. Write one such as 2026-01-05.")
+
+    def time(self, cell: Cell, unit: str = "") -> Spelt:
+        if isinstance(cell, datetime):
+            return Spelt(Form.DATED, whole_seconds(cell, (cell - EPOCH).total_seconds()))
+        if isinstance(cell, timedelta):
+            seconds = whole_seconds(cell, cell.total_seconds())
+            if not 0 <= seconds < _FIRST_SERIAL * DAY:
+                raise _no_time(cell)
+            return Spelt(Form.CLOCK, seconds)
+        day, rest = self._split_date(cell)
+        if day is not None and not rest:
+            return Spelt(Form.DATED, day)
+        found = _TIME.fullmatch(rest)
+        if found and day is not None and not found["days"] and len(found["hour"]) <= 2:
+            seconds, offset = _time_of_day(cell, found)
+            return Spelt(Form.DATED, day + seconds, offset)
+        if day is not None:
+            raise _no_time(cell)
+        if found and (found["mark"] in (":", "h") or found["half"] or unit == "hh:mm"):
+            return Spelt(Form.CLOCK, *_time_of_day(cell, found))
+        return Spelt(Form.MINUTES, self._since_start(cell, unit))
+
+    def _split_date(self, cell: Cell) -> tuple[int | None, str]:
+        text = " ".join(plain(shown(cell)).lower().split())
+        if weekday := _WEEKDAY.match(text):
+            text = text[weekday.end() :]
+        found = next(filter(None, (pattern.match(text) for pattern in _DATES)), None)
+        if not found:
+            return None, text
+        day, year = int(found["day"]), int(found["year"]) + (len(found["year"]) == 2) * 2000
+        month = int(found["month"]) if found["month"].isdigit() else _MONTHS.get(found["month"], 0)
+        if found.re is _DAY_OR_MONTH and not self._is_day_first(cell, day, month):
+            day, month = month, day
+        try:
+            start = (date(year, month, day) - EPOCH.date()).days * DAY
+        except ValueError:
+            complaint = f"names no date: {year} has no day {day} in month {month or '?'}. "
+            raise BadCell(cell, "INVALID_DATE", complaint + "Write it as YYYY-MM-DD.") from None
+        return start, text[found.end() :].lstrip("t, ")
+
+    def _is_day_first(self, cell: Cell, first: int, second: int) -> bool:
+        if self._given_order is not None:
+            return self._given_order
+        if first == second or max(first, second) > 12:
+            return second <= 12
+        if len(self._orders_shown) != 1:
+            complaint = (
+                "may have the day or the month first. Give --date-order day-first or month-first, "
+                "or write dates as YYYY-MM-DD."
+            )
+            raise BadCell(cell, "AMBIGUOUS_DATE", complaint)
+        return True in self._orders_shown
+
+    @cached_property
+    def _orders_shown(self) -> set[bool]:
+        matches = (_DAY_OR_MONTH.match(shown(cell)) for cell in set(self._cells()))
+        pairs = {(int(found["day"]), int(found["month"])) for found in matches if found}
+        return {first > 12 for first, second in pairs if (first > 12) != (second > 12)}
+
+    def _since_start(self, cell: Cell, unit: str) -> int:
+        if not unit and (other := self._other_meaning(cell)):
+            complaint = (
+                f"may be minutes from the start or {other}. Write a time such as 6:30 or "
+                '2026-01-05 06:30, or add "(min)" to the heading if these are minutes.'
+            )
+            raise BadCell(cell, "AMBIGUOUS_TIME", complaint)
+        try:
+            seconds = self._numbers.duration(cell, unit)
+        except BadCell as error:
+            raise _no_time(cell) if error.code == "INVALID_DURATION" else error from None
+        if not 0 <= seconds <= _MOST_MINUTES * 60:
+            raise _no_time(cell)
+        return seconds
+
+    def _other_meaning(self, cell: Cell) -> str | None:
+        if _FOUR_DIGIT_CLOCK.fullmatch(shown(cell)):
+            return "a time on the clock"
+        value = _number_in(cell)
+        if value is None:
+            return None
+        least, greatest = self._range_of_numbers
+        if _FIRST_SERIAL <= least <= value <= _LAST_SERIAL:
+            return "a spreadsheet's number for a date"
+        if greatest < 2 and not value.is_integer():
+            return "a spreadsheet's number for a time of day"
+        if greatest < 30 and (_DOTTED_CLOCK.fullmatch(shown(cell)) or not (value * 2).is_integer()):
+            return "a time on the clock"
+        return None
+
+    @cached_property
+    def _range_of_numbers(self) -> tuple[float, float]:
+        numbers = [value for cell in set(self._cells()) if (value := _number_in(cell)) is not None]
+        return min(numbers, default=0), max(numbers, default=_MOST_MINUTES)
+
+
+def _number_in(cell: Cell) -> float | None:
+    try:
+        return float(shown(cell).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _time_of_day(cell: Cell, found: re.Match[str]) -> tuple[int, int | None]:
+    hour = int(found["hour"])
+    if found["half"]:
+        if not 1 <= hour <= 12:
+            raise _no_time(cell)
+        hour = hour % 12 + (12 if found["half"] == "p" else 0)
+    if (found["fraction"] or "").strip(".,0"):
+        raise BadCell(cell, "FRACTION_OF_SECOND", "has a fraction of a second. Round it.")
+    seconds = hour * 3600 + int(found["minute"]) * 60 + int(found["second"] or 0)
+    offset = 0 if found["utc"] else None
+    if found["sign"]:
+        offset = int(found["hours"]) * 3600 + int(found["minutes"] or 0) * 60
+        offset *= -1 if found["sign"] == "-" else 1
+    return seconds + int(found["days"] or 0) * DAY, offset
+
+
+def _no_time(cell: Cell) -> BadCell:
+    complaint = (
+        "is not a time. Write one such as 2026-01-05 06:30, 05.01.2026 06:30 or 6:30, or minutes "
+        "from the start."
+    )
+    return BadCell(cell, "INVALID_TIME", complaint)

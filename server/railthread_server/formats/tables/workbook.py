@@ -1,0 +1,89 @@
+"""The rows of the sheets of an Excel workbook."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+from zipfile import ZipFile
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from railthread_server.formats.archive import DAMAGE, check_unpacked_size
+from railthread_server.formats.findings import refusal
+from railthread_server.formats.tables.cells import Cell, Grid
+from railthread_server.formats.tables.sheet_xml import SheetXml, WorkbookXml
+from railthread_server.formats.tables.text import tidy
+
+# A sheet that is full of subthreads unpacks to about 400 MiB.
+_MOST_BYTES = 1 << 30
+_MOST_CELLS = 50_000_000
+_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+# A time of 24:00 or more is kept as a date in the first days of the workbook's calendar.
+_FIRST_REAL_YEAR = 1905
+
+
+class Workbook:
+    def __init__(self, path: Path, data: bytes) -> None:
+        self._path = path
+        if data.startswith(_OLD_OR_LOCKED):
+            description = "It has a password, or is in the old format. Save it as a plain .xlsx."
+            raise refusal(path, "UNKNOWN_FORMAT", description)
+        with self._reading():
+            archive = ZipFile(io.BytesIO(data))
+            check_unpacked_size(path, archive.infolist(), _MOST_BYTES)
+            self._xml = WorkbookXml(archive)
+            self._values = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.sheet_names = self._values.sheet_names
+
+    def grid(self, sheet_name: str) -> Grid:
+        name = f"{self._path.name}, sheet {sheet_name}"
+        with self._reading():
+            xml = self._xml.sheet(sheet_name)
+            _check_extent(name, xml)
+            sheet = self._values.get_sheet_by_name(sheet_name)
+            rows = [list(map(self._cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+            for row, column, text in xml.disguised_cells():
+                rows.extend([] for _ in range(row + 1 - len(rows)))
+                rows[row].extend([""] * (column + 1 - len(rows[row])))
+                rows[row][column] = text
+            # A cell that is merged down several rows holds for each of them.
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                for cells in rows[top + 1 : bottom + 1]:
+                    if left < min(len(cells), len(rows[top])):
+                        cells[left] = rows[top][left]
+        return Grid(name, rows, is_csv=False)
+
+    def _cell(self, value: str | float | time | date | timedelta) -> Cell:
+        if isinstance(value, str):
+            return tidy(value)
+        if isinstance(value, bool):
+            return str(value).upper()
+        if isinstance(value, int | float):
+            return float(value)
+        if isinstance(value, time):
+            return datetime.combine(date.min, value) - datetime.min
+        if isinstance(value, timedelta):
+            return value
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        return moment if moment.year >= _FIRST_REAL_YEAR else moment - self._xml.day_zero
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (*DAMAGE, CalamineError, ParseError, LookupError, ValueError, OSError) as error:
+            description = "It is damaged, or no Excel workbook. Open it and save it as .xlsx."
+            raise refusal(self._path, "DAMAGED_FILE", description) from error
+
+
+def _check_extent(name: str, xml: SheetXml) -> None:
+    """Calamine sets aside memory for every cell up to the last, empty or not."""
+    rows, columns = xml.extent()
+    if rows * columns > _MOST_CELLS:
+        description = (
+            f"Its cells reach to row {rows:,} and column {columns:,}, which makes more than "
+            f"{_MOST_CELLS:,}. Delete the stray cells far from the table."
+        )
+        raise refusal(name, "FILE_TOO_LARGE", description)
