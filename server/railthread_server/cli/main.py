@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from railthread_server.cli import check, jobs, solve
 from railthread_server.cli.terminal import prepare_streams, say
 
 
@@ -31,6 +32,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(solve.demo)
+app.command()(solve.solve)
+app.command()(check.validate)
+app.command()(check.verify)
+app.add_typer(jobs.app, name="jobs")
 
 
 def _show_version(wanted: bool) -> None:

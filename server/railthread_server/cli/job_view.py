@@ -1,0 +1,75 @@
+"""Jobs for people, with times in this machine's zone."""
+
+from collections.abc import Sequence
+from datetime import UTC
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from railthread import Job, JobState, Status
+from railthread_server.cli.columns import Column, show_table
+from railthread_server.cli.terminal import say
+from railthread_server.cli.timetable_view import show_verdict
+from railthread_server.cli.wording import figure
+
+_COLUMNS = (
+    Column("Job"),
+    Column("State"),
+    Column("Created", is_optional=True),
+    Column("Trains", is_number=True, is_optional=True),
+    Column("Cost", is_number=True),
+    Column("Status"),
+    Column("Request id", is_name=True, is_optional=True),
+)
+
+
+def state_word(job: Job) -> str:
+    return _word(JobState.Name(job.state), "JOB_STATE_")
+
+
+def show_jobs(jobs: Sequence[Job]) -> None:
+    if jobs:
+        show_table(_COLUMNS, [_row(job) for job in jobs])
+    else:
+        say("No jobs.")
+
+
+def _row(job: Job) -> list[str]:
+    timetable = job.timetable
+    has_cost = timetable.status in (Status.STATUS_OPTIMAL, Status.STATUS_FEASIBLE)
+    return [
+        job.id,
+        state_word(job),
+        _local(job.create_time),
+        f"{job.train_count:,}",
+        figure(timetable.objective) if has_cost else "",
+        _word(Status.Name(timetable.status), "STATUS_") if timetable.status else "",
+        job.request_id,
+    ]
+
+
+def show_job(job: Job) -> None:
+    facts = {
+        "Job": job.id,
+        "State": state_word(job),
+        "Request id": job.request_id,
+        "Created": _local(job.create_time),
+        "Started": _local(job.start_time),
+        "Ended": _local(job.end_time),
+        "Trains": f"{job.train_count:,}",
+        "Events": f"{job.last_sequence:,}",
+        "Error": job.error.message,
+    }
+    for name, value in facts.items():
+        if value:
+            say(f"{name:<12}{value}")
+    if job.HasField("timetable"):
+        say()
+        show_verdict(job.timetable)
+
+
+def _word(name: str, prefix: str) -> str:
+    return name.removeprefix(prefix).lower().replace("_", " ")
+
+
+def _local(time: Timestamp) -> str:
+    return f"{time.ToDatetime(UTC).astimezone():%Y-%m-%d %H:%M:%S}" if time.seconds else ""

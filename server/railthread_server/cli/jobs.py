@@ -1,0 +1,174 @@
+"""`railthread jobs`."""
+
+from enum import StrEnum
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from railthread_server.cli import exit_codes
+from railthread_server.cli.connection import takes_client
+from railthread_server.cli.outputs import Outputs, show_json, takes_outputs
+from railthread_server.cli.parameters import JsonFlag
+from railthread_server.cli.problem_input import takes_problem
+from railthread_server.cli.solve_options import takes_options, takes_warm_start
+from railthread_server.cli.terminal import note, say
+
+if TYPE_CHECKING:
+    from railthread import Client, Job, Options, Problem, Timetable
+
+app = typer.Typer(
+    no_args_is_help=True, help="Run solves that a server keeps, and that outlive the connection."
+)
+
+_JobId = Annotated[str, typer.Argument(metavar="JOB", help="The id that `jobs submit` printed.")]
+
+
+class _State(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    FINISHED = "finished"
+    CANCELLED = "cancelled"
+    FAILED = "failed"
+
+
+@app.command()
+@takes_problem
+@takes_client
+@takes_options
+@takes_warm_start
+def submit(
+    problem: "Problem",
+    options: "Options",
+    warm_start: "Timetable | None",
+    client: "Client",
+    request_id: Annotated[
+        str, typer.Option(metavar="TEXT", help="Submitting it again returns the same job.")
+    ] = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Queue a problem, and print the job's id."""
+    job = client.submit_job(problem, options, request_id=request_id, warm_start=warm_start)
+    if as_json:
+        show_json(job)
+    else:
+        say(job.id)
+
+
+@app.command()
+@takes_client
+@takes_outputs
+def watch(
+    job_id: _JobId,
+    client: "Client",
+    outputs: Outputs,
+    after_sequence: Annotated[
+        int, typer.Option(metavar="N", min=0, max=2**63 - 1, help="Skip the events up to this one.")
+    ] = 0,
+    reconnect_for: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, help="How long to wait for a server that went away."
+        ),
+    ] = 300,
+) -> None:
+    """Follow a job to its end, and show its timetable.
+
+    Reconnects when the link drops or the server restarts. Ctrl-C leaves the job running.
+    """
+    from railthread_server.cli.progress import QUEUED, ProgressView
+    from railthread_server.cli.search import Search
+
+    search = Search(client.get_job_problem(job_id))
+    search.has_begun = after_sequence > 0
+    view = ProgressView(search, QUEUED, quiet=outputs.quiet)
+    events = client.watch_job(
+        job_id,
+        after_sequence=after_sequence,
+        reconnect_for=reconnect_for,
+        on_disconnect=lambda error: view.tell(f"Lost the link to {client.address}. Reconnecting."),
+    )
+    try:
+        view.follow(events)
+    except KeyboardInterrupt:
+        note(f"The job goes on. To stop it: railthread jobs cancel {job_id}")
+        raise
+    outputs.deliver(search.problem, search.finished or client.get_job(job_id).timetable)
+
+
+@app.command()
+@takes_client
+def get(job_id: _JobId, client: "Client", as_json: JsonFlag = False) -> None:
+    """Show where a job stands."""
+    _show(client.get_job(job_id), as_json)
+
+
+@app.command()
+@takes_client
+@takes_outputs
+def result(job_id: _JobId, client: "Client", outputs: Outputs) -> None:
+    """Show or save a job's best timetable so far, without waiting."""
+    from railthread import JobState
+    from railthread_server.cli.job_view import state_word
+
+    job = client.get_job(job_id)
+    standing = f"The job is {state_word(job)}"
+    if job.HasField("error"):
+        note(f"Error: The job failed: {job.error.message}", fg="red", bold=True)
+    elif not job.HasField("timetable"):
+        note(f"{standing} and has no timetable yet.")
+    elif job.state in (JobState.JOB_STATE_QUEUED, JobState.JOB_STATE_RUNNING):
+        note(f"{standing}; this is its best timetable so far.", fg="yellow")
+    if not job.HasField("timetable"):
+        raise typer.Exit(exit_codes.NO_RESULT)
+    outputs.deliver(client.get_job_problem(job_id), job.timetable)
+
+
+@app.command("list")
+@takes_client
+def list_jobs(
+    client: "Client",
+    state: Annotated[_State | None, typer.Option(help="Only jobs in this state.")] = None,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=0, max=10**9, help="The most jobs to list; 0: all.")
+    ] = 50,
+    as_json: JsonFlag = False,
+) -> None:
+    """List jobs, newest first."""
+    from railthread import JobState
+    from railthread.v1.job_service_pb2 import ListJobsResponse
+    from railthread_server.cli.job_view import show_jobs
+
+    wanted = JobState.Value(f"JOB_STATE_{state.name if state else 'UNSPECIFIED'}")
+    remaining = client.list_jobs(state=wanted)
+    jobs = list(islice(remaining, limit or None))
+    if as_json:
+        show_json(ListJobsResponse(jobs=jobs))
+    else:
+        show_jobs(jobs)
+    if next(remaining, None):
+        note("There are older jobs; --limit 0 lists all.")
+
+
+@app.command()
+@takes_client
+def cancel(job_id: _JobId, client: "Client", as_json: JsonFlag = False) -> None:
+    """Stop a job, and keep its best timetable so far."""
+    _show(client.cancel_job(job_id), as_json)
+
+
+@app.command()
+@takes_client
+def delete(job_id: _JobId, client: "Client") -> None:
+    """Remove a job that has ended, with its problem and timetable."""
+    client.delete_job(job_id)
+    note(f"Deleted job {job_id}.")
+
+
+def _show(job: "Job", as_json: bool) -> None:
+    from railthread_server.cli.job_view import show_job
+
+    if as_json:
+        show_json(job)
+    else:
+        show_job(job)

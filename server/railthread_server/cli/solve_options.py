@@ -1,0 +1,80 @@
+"""The flags that say how to solve."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from railthread_server.cli.parameters import flag_faults, takes
+
+if TYPE_CHECKING:
+    from railthread import Options, Timetable
+
+
+class _Method(StrEnum):
+    GROUPS_THEN_JOINT = "groups-then-joint"
+    GROUPS = "groups"
+    JOINT = "joint"
+
+
+class _Formulation(StrEnum):
+    ROUTES = "routes"
+    PHASES = "phases"
+
+
+def _options(
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The longest that the search may take. Default: 60."),
+    ] = None,
+    method: Annotated[
+        _Method,
+        typer.Option(
+            help="Group by group as in the paper, all at once, or one and then the other."
+        ),
+    ] = _Method.GROUPS_THEN_JOINT,
+    formulation: Annotated[
+        _Formulation,
+        typer.Option(help="Whole routes, or the paper's phase model (small problems only)."),
+    ] = _Formulation.ROUTES,
+    gap_limit: Annotated[
+        float, typer.Option(metavar="FRACTION", help="Stop this near the optimum; 0.01 is 1 %.")
+    ] = 0,
+    require_all_trains: Annotated[
+        bool,
+        typer.Option("--require-all-trains", help="Accept only a timetable that runs every train."),
+    ] = False,
+) -> "Options":
+    from railthread import Formulation, InvalidInputError, Method, Options
+    from railthread._options import merge_options
+    from railthread_server.rules import find_option_faults
+
+    with flag_faults():
+        options = Options(
+            method=Method.Value(f"METHOD_{method.name}"),
+            formulation=Formulation.Value(f"FORMULATION_{formulation.name}"),
+            gap_limit=gap_limit,
+            require_all_trains=require_all_trains,
+        )
+        options = merge_options(options, {"time_limit": time_limit})
+        if faults := find_option_faults(options):
+            raise InvalidInputError(faults)
+    return options
+
+
+def _warm_start(
+    warm_start: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="An earlier timetable, as JSON, to start the search from."
+        ),
+    ] = None,
+) -> "Timetable | None":
+    from railthread import load_timetable
+
+    return load_timetable(warm_start) if warm_start else None
+
+
+takes_options = takes("options", _options)
+takes_warm_start = takes("warm_start", _warm_start)
