@@ -84,7 +84,7 @@ class Job(_message.Message):
     request_id: _builtins.str
     """As given to SubmitJob."""
     last_sequence: _builtins.int
-    """The sequence of its latest event. 0: it has none yet."""
+    """The sequence of its latest event. The first, started, is stored together with the job."""
     train_count: _builtins.int
     """How many trains its problem has (I)."""
     @_builtins.property

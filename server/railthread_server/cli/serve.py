@@ -1,0 +1,99 @@
+"""`railthread serve`, and `railthread health` for probes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from railthread_server.cli import exit_codes
+from railthread_server.cli.connection import _setting, takes_client
+from railthread_server.cli.terminal import say
+from railthread_server.service.settings import LOG_LEVELS, Settings
+
+if TYPE_CHECKING:
+    from railthread import Client
+
+
+def serve(
+    listen: Annotated[
+        str, _setting("listen", "Where to take calls. Port 0 picks a free one.", "HOST:PORT")
+    ] = Settings.listen,
+    metrics_listen: Annotated[
+        str | None, _setting("metrics-listen", "Where to serve Prometheus metrics.", "HOST:PORT")
+    ] = Settings.metrics_listen,
+    data_dir: Annotated[
+        Path | None, _setting("data-dir", "Where jobs are kept. Default: only until exit.", "DIR")
+    ] = Settings.data_dir,
+    retention_days: Annotated[
+        float, _setting("retention-days", "How long an ended job is kept. 0: for ever.", "DAYS")
+    ] = Settings.retention_days,
+    workers: Annotated[
+        int, _setting("workers", "How many solves run at once.", "N")
+    ] = Settings.workers,
+    warm_workers: Annotated[
+        int, _setting("warm-workers", "How many solvers stay loaded while idle.", "N")
+    ] = Settings.warm_workers,
+    worker_memory_mb: Annotated[
+        int,
+        _setting("worker-memory-mb", "The memory cap of a worker. 0: 3/4 of the machine.", "MB"),
+    ] = Settings.worker_memory_mb,
+    max_queue: Annotated[
+        int, _setting("max-queue", "How many solves and jobs may wait.", "N")
+    ] = Settings.max_queue,
+    max_message_mb: Annotated[
+        int, _setting("max-message-mb", "The largest request.", "MB")
+    ] = Settings.max_message_mb,
+    heartbeat_seconds: Annotated[
+        float, _setting("heartbeat-seconds", "The longest silence between events.", "SECONDS")
+    ] = Settings.heartbeat_seconds,
+    shutdown_grace_seconds: Annotated[
+        float, _setting("shutdown-grace-seconds", "How long calls may take to end.", "SECONDS")
+    ] = Settings.shutdown_grace_seconds,
+    cluster: Annotated[
+        str | None, _setting("cluster", "Solve on the workers of this Dask scheduler.", "ADDRESS")
+    ] = Settings.cluster,
+    tls_cert: Annotated[
+        Path | None, _setting("tls-cert", "The PEM certificate chain. Turns on TLS.", "FILE")
+    ] = Settings.tls_cert,
+    tls_key: Annotated[
+        Path | None, _setting("tls-key", "The private key of --tls-cert.", "FILE")
+    ] = Settings.tls_key,
+    tls_client_ca: Annotated[
+        Path | None,
+        _setting("tls-client-ca", "Require client certificates from these CAs.", "FILE"),
+    ] = Settings.tls_client_ca,
+    token: Annotated[
+        str | None, _setting("token", "Require this bearer token. Prefer the variable.", "TOKEN")
+    ] = Settings.token,
+    token_file: Annotated[
+        Path | None, _setting("token-file", "Require one of these tokens, one a line.", "FILE")
+    ] = Settings.token_file,
+    insecure: Annotated[
+        bool, _setting("insecure", "Listen beyond loopback without TLS or authentication.")
+    ] = Settings.insecure,
+    log_level: Annotated[
+        str, _setting("log-level", f"One of {', '.join(LOG_LEVELS)}.", "LEVEL")
+    ] = Settings.log_level,
+) -> None:
+    """Run the server until SIGTERM or Ctrl-C."""
+    settings = Settings(**locals())
+    from railthread_server.service.launch import run_server
+
+    run_server(settings)
+
+
+@takes_client
+def health(
+    client: "Client",
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, max=3_600, help="How long to wait.")
+    ] = 5,
+) -> None:
+    """Ask a server whether it takes calls. Exits with 0 if it does, and otherwise with 1."""
+    from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+    from grpc_health.v1.health_pb2_grpc import HealthStub
+
+    answer = client._call(HealthStub(client._channel).Check, HealthCheckRequest(), timeout)
+    say(HealthCheckResponse.ServingStatus.Name(answer.status))
+    if answer.status != HealthCheckResponse.SERVING:
+        raise typer.Exit(exit_codes.NO_RESULT)

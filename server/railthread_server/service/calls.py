@@ -1,0 +1,103 @@
+"""What every call goes through: routing, a request id, the log, metrics and its status.
+
+A servicer has a coroutine for each method of its service, under the same name. It takes a Call, and
+either returns the serialised response or, for a stream, gives each one to `Call.send`.
+"""
+
+import asyncio
+import math
+import re
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import grpc
+import structlog
+from google.protobuf.descriptor import ServiceDescriptor
+from google.rpc import code_pb2
+
+from railthread_server.service import metrics
+from railthread_server.service.errors import shutting_down, unexpected
+from railthread_server.service.status import Context, set_status
+
+_REQUEST_ID = "x-request-id"
+
+_log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Call:
+    request: bytes
+    deadline: float  # A Unix time, or infinity.
+    send: Callable[[bytes], Awaitable[None]]  # Waits while the reader lags.
+    shutdown: asyncio.Future[None]  # Done once the server has begun to shut down.
+
+
+def route(
+    service: ServiceDescriptor, servicer: object, shutdown: asyncio.Future[None]
+) -> grpc.GenericRpcHandler:
+    handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {}
+    for method in service.methods:
+        answer = partial(_answer, method.name, getattr(servicer, method.name), shutdown)
+        if method.server_streaming:
+            handlers[method.name] = grpc.unary_stream_rpc_method_handler(answer)
+        else:
+            handlers[method.name] = grpc.unary_unary_rpc_method_handler(answer)
+    return grpc.method_handlers_generic_handler(service.full_name, handlers)
+
+
+def bind_request_id(context: Context) -> str:
+    """Put the caller's request id, or a new one, on every log line of the current task."""
+    given = dict(tuple(context.invocation_metadata() or ())).get(_REQUEST_ID, "")
+    usable = isinstance(given, str) and re.fullmatch(r"[\w.:-]{1,64}", given, re.ASCII)
+    request_id = str(given) if usable else secrets.token_hex(8)
+    structlog.contextvars.bind_contextvars(request_id=request_id)
+    return request_id
+
+
+async def _answer(
+    method: str,
+    behaviour: Callable[[Call], Awaitable[bytes | None]],
+    shutdown: asyncio.Future[None],
+    request: bytes,
+    context: Context,
+) -> bytes | None:
+    began = time.monotonic()
+    trailers = [(_REQUEST_ID, bind_request_id(context))]
+    remaining = context.time_remaining()
+    deadline = math.inf if remaining is None else time.time() + remaining
+    code = code_pb2.OK
+    details: dict[str, str] = {}
+    try:
+        if shutdown.done():
+            raise shutting_down()
+        response = await behaviour(Call(request, deadline, partial(_send, context), shutdown))
+        context.set_trailing_metadata(tuple(trailers))
+        return response
+    except asyncio.CancelledError:
+        code = code_pb2.DEADLINE_EXCEEDED if time.time() > deadline - 0.05 else code_pb2.CANCELLED
+        raise
+    except Exception as error:
+        failure = unexpected(error)
+        code, details = failure.code, {"error": failure.message}
+        if failure.trace:
+            details["trace"] = failure.trace
+        set_status(context, failure, trailers)
+        return None
+    finally:
+        seconds, name = time.monotonic() - began, code_pb2.Code.Name(code)
+        metrics.CALLS.labels(method, name).inc()
+        metrics.CALL_SECONDS.labels(method).observe(seconds)
+        write = _log.error if code in (code_pb2.INTERNAL, code_pb2.DATA_LOSS) else _log.info
+        write("call ended", method=method, code=name, seconds=round(seconds, 3), **details)
+
+
+async def _send(context: Context, response: bytes) -> None:
+    try:
+        await context.write(response)
+    except grpc.aio.InternalError:
+        # A write can find the caller gone before gRPC has cancelled the call.
+        raise asyncio.CancelledError from None

@@ -1,0 +1,1 @@
+"""Solves that are kept on disk with their events."""

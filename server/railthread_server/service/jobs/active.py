@@ -1,0 +1,91 @@
+"""A job that has not ended: writes its solve's events to the store and wakes its watchers."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+
+import structlog
+
+from railthread.v1 import job_service_pb2 as jobs
+from railthread.v1.job_service_pb2 import Job, JobError, JobState
+from railthread.v1.timetable_pb2 import SEARCH_LIMIT_INTERRUPTED
+from railthread_server.service.errors import CallFailure
+from railthread_server.service.jobs.store import JobStore
+from railthread_server.service.solves.solve import SupervisedSolve
+from railthread_server.service.solves.steps import Step
+
+_RETRY_SECONDS = 1
+
+_log = structlog.get_logger()
+
+
+class ActiveJob:
+    def __init__(self, job: Job, solve: SupervisedSolve, store: JobStore) -> None:
+        self._job = job
+        self._solve = solve
+        self._store = store
+        # Why its events cannot be stored at the moment.
+        self.store_failure: CallFailure | None = None
+        # Done, and replaced, whenever the stored job or `store_failure` has changed.
+        self.change: asyncio.Future[None] = asyncio.Future()
+        self.task = asyncio.create_task(self._record())
+
+    def cancel(self) -> None:
+        self._solve.interrupt()
+
+    async def _record(self) -> None:
+        try:
+            if self._job.state == jobs.JOB_STATE_RUNNING:
+                await self._save([])  # It is queued again after a restart.
+            async for batch in self._solve.outbox.batches():
+                await self._save(batch)
+        except CallFailure as failure:
+            _log.error("job failed", error=failure.message, trace=failure.trace)
+            mark_failed(self._job, failure)
+            await self._save([])
+        finally:
+            self._solve.abandon()
+            self._announce()
+        _log.info("job ended", state=JobState.Name(self._job.state))
+
+    async def _save(self, steps: Sequence[Step]) -> None:
+        """Keeps trying, so that the job goes on once a full disk has room again."""
+        self._advance(steps)
+        while True:
+            try:
+                await self._store.update(self._job, steps, self._solve.spent_seconds)
+            except CallFailure as failure:
+                if self.store_failure is None:
+                    _log.error("job held up", error=failure.message)
+                self.store_failure = failure
+                self._announce()
+                await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                self.store_failure = None
+                self._announce()
+                return
+
+    def _advance(self, steps: Sequence[Step]) -> None:
+        job, start_time = self._job, self._solve.start_time
+        job.last_sequence += len(steps)
+        if start_time and not job.HasField("start_time"):
+            job.start_time.FromNanoseconds(int(start_time * 1e9))
+        if not job.HasField("end_time"):
+            job.state = jobs.JOB_STATE_RUNNING if start_time else jobs.JOB_STATE_QUEUED
+        for step in steps:
+            if step.summary is not None:
+                job.timetable.CopyFrom(step.summary)
+            if step.kind == "finished":
+                cancelled = job.timetable.limit_reached == SEARCH_LIMIT_INTERRUPTED
+                job.state = jobs.JOB_STATE_CANCELLED if cancelled else jobs.JOB_STATE_FINISHED
+                job.end_time.FromNanoseconds(time.time_ns())
+
+    def _announce(self) -> None:
+        self.change.set_result(None)
+        self.change = asyncio.Future()
+
+
+def mark_failed(job: Job, failure: CallFailure) -> None:
+    job.state = jobs.JOB_STATE_FAILED
+    job.error.CopyFrom(JobError(code=failure.code, message=failure.message))
+    job.end_time.FromNanoseconds(time.time_ns())

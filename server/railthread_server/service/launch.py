@@ -1,0 +1,44 @@
+"""Turns the current process into a server."""
+
+import asyncio
+import os
+import signal
+from collections.abc import Callable
+
+from railthread_server.service.settings import RunningServer, Settings
+from railthread_server.service.workers.process import WorkerProcess
+
+SOLVER_PREPARATION = "solving.prepare"
+
+
+def run_server(
+    settings: Settings, on_listening: Callable[[RunningServer], object] | None = None
+) -> None:
+    """Serve until SIGTERM or SIGINT. Raises StartupError."""
+    # A solver takes longer to load than all the rest, so it starts before the rest is imported.
+    wants_solver = settings.warm_workers and not settings.cluster
+    first_solver = WorkerProcess(SOLVER_PREPARATION) if wants_solver else None
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Its own lines would break the log's format.
+    from railthread_server.service import logs, server
+
+    async def serve() -> None:
+        loop = asyncio.get_running_loop()
+        shutdown = loop.create_future()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, _set_once, shutdown)
+        async with server.serving(settings, first_solver, shutdown) as running:
+            if on_listening:
+                on_listening(running)
+            await shutdown
+
+    logs.configure(settings.log_level)
+    try:
+        asyncio.run(serve())
+    finally:
+        if first_solver:
+            first_solver.kill()
+
+
+def _set_once(shutdown: asyncio.Future[None]) -> None:
+    if not shutdown.done():
+        shutdown.set_result(None)

@@ -1,0 +1,67 @@
+"""SchedulerService. Requests and responses are serialised messages; see calls.py."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from railthread.v1.scheduler_service_pb2 import SolveResponse, SolveStreamResponse
+from railthread_server.service import wire
+from railthread_server.service.calls import Call
+from railthread_server.service.solves.admission import Admission
+from railthread_server.service.solves.dispatcher import Dispatcher
+from railthread_server.service.solves.solve import SupervisedSolve
+from railthread_server.service.solves.steps import History
+
+
+class SchedulerServicer:
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
+
+    async def Solve(self, call: Call) -> bytes:
+        async with self._solving(call) as solve:
+            async for batch in solve.outbox.batches():
+                last = batch[-1]
+        return wire.wrap(SolveResponse.TIMETABLE_FIELD_NUMBER, last.timetable())
+
+    async def SolveStream(self, call: Call) -> None:
+        async with self._solving(call) as solve:
+            sequence = 0
+            async for batch in solve.outbox.batches():
+                for step in batch:
+                    sequence += 1
+                    event = step.numbered(sequence)
+                    await call.send(wire.wrap(SolveStreamResponse.EVENT_FIELD_NUMBER, event))
+
+    async def Validate(self, call: Call) -> bytes:
+        response: bytes = await self._dispatcher.ask("checks.validate", call.request)
+        return response
+
+    async def Verify(self, call: Call) -> bytes:
+        response: bytes = await self._dispatcher.ask("checks.verify", call.request)
+        return response
+
+    @asynccontextmanager
+    async def _solving(self, call: Call) -> AsyncIterator[SupervisedSolve]:
+        """Solve a SolveRequest or a SolveStreamRequest, which are the same on the wire."""
+        accept_time = time.time()
+        self._dispatcher.require_room()
+        admission: Admission = await self._dispatcher.ask("checks.admit_solve", call.request)
+        self._dispatcher.require_room()
+
+        async def load_request() -> bytes:
+            return call.request
+
+        solve = self._dispatcher.start(
+            load_request,
+            History(spent_seconds=admission.check_seconds),
+            accept_time=accept_time,
+            check_seconds=admission.check_seconds,
+            deadline=call.deadline,
+        )
+        solve.outbox.put(admission.started)
+        call.shutdown.add_done_callback(interrupt := lambda _: solve.interrupt())
+        try:
+            yield solve
+        finally:
+            call.shutdown.remove_done_callback(interrupt)
+            solve.abandon()

@@ -1,0 +1,1 @@
+"""Solves as the server sees them: queued, watched over, retried and cut short."""

@@ -1,0 +1,54 @@
+"""The two sets of workers: solvers for long work, checkers for work that must not wait for it."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+import structlog
+from google.rpc import code_pb2
+
+from railthread_server.service import metrics
+from railthread_server.service.errors import CallFailure
+from railthread_server.service.workers.seam import WorkerLost, Workers
+
+T = TypeVar("T")
+
+_ATTEMPTS = 3
+
+_log = structlog.get_logger()
+
+
+class Lanes:
+    def __init__(self, solvers: Workers, checkers: Workers, solves_at_once: int) -> None:
+        self.solvers = solvers
+        self.checkers = checkers
+        self._turns = asyncio.Semaphore(solves_at_once)
+        self.usual_turn_seconds = 1.0
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Wait for the right to use a solver. First come, first served."""
+        with metrics.QUEUED_SOLVES.track_inprogress(), metrics.QUEUE_SECONDS.time():
+            await self._turns.acquire()
+        began = time.monotonic()
+        try:
+            with metrics.RUNNING_SOLVES.track_inprogress():
+                yield
+        finally:
+            self._turns.release()
+            self.usual_turn_seconds += (time.monotonic() - began - self.usual_turn_seconds) / 4
+
+
+async def retrying(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Try again while workers die, but not for ever: the request itself may be what kills them."""
+    for number in range(1, _ATTEMPTS + 1):
+        try:
+            return await attempt()
+        except WorkerLost as loss:
+            cause = str(loss)
+            _log.warning("worker lost", cause=cause, attempt=number)
+    raise CallFailure(
+        code_pb2.INTERNAL, f"{_ATTEMPTS} workers in a row died on this request (the last: {cause})."
+    )

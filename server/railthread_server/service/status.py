@@ -1,0 +1,51 @@
+"""A failure as a gRPC status with standard details."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import grpc
+from google.rpc.error_details_pb2 import BadRequest, RetryInfo
+from google.rpc.status_pb2 import Status
+
+from railthread_server.service.errors import CallFailure
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+# Clients drop larger metadata, and the status with it.
+_MOST_METADATA_BYTES = 4_096
+_HEADER_BYTES = 300
+_MOST_MESSAGE_BYTES = 400
+
+_CODES = {code.value[0]: code for code in grpc.StatusCode}
+
+
+def set_status(
+    context: Context, failure: CallFailure, trailers: Sequence[tuple[str, str]] = ()
+) -> None:
+    message = failure.message.encode()[:_MOST_MESSAGE_BYTES].decode(errors="ignore")
+    status = Status(code=failure.code, message=message)
+    if failure.retry_seconds is not None:
+        status.details.add().Pack(RetryInfo(retry_delay=timedelta(seconds=failure.retry_seconds)))
+    if failure.faults:
+        # The message travels a second time, percent-encoded, and the details travel in base64.
+        encoded_length = sum(1 if 32 <= byte < 127 else 3 for byte in message.encode())
+        room = (_MOST_METADATA_BYTES - _HEADER_BYTES - encoded_length) * 3 // 4 - status.ByteSize()
+        status.details.add().Pack(_bad_request(failure, room - 60))
+    context.set_code(_CODES[failure.code])
+    context.set_details(message)
+    context.set_trailing_metadata(
+        (*trailers, ("grpc-status-details-bin", status.SerializeToString()))
+    )
+
+
+def _bad_request(failure: CallFailure, room: int) -> BadRequest:
+    details = BadRequest()
+    for fault in failure.faults:
+        details.field_violations.add(
+            field=fault.field, description=fault.description, reason=fault.code
+        )
+        if details.ByteSize() > room:
+            del details.field_violations[-1]
+            break
+    return details

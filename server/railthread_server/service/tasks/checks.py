@@ -1,0 +1,96 @@
+"""Checks of what callers send."""
+
+import hashlib
+import importlib
+import time
+from collections.abc import Iterable
+
+from railthread.v1.event_pb2 import Event, Started
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.job_service_pb2 import SubmitJobRequest
+from railthread.v1.options_pb2 import METHOD_JOINT
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.scheduler_service_pb2 import (
+    SolveRequest,
+    ValidateRequest,
+    ValidateResponse,
+    VerifyRequest,
+)
+from railthread_server.rules import Verifier, find_faults, find_option_faults, find_warnings
+from railthread_server.service import wire
+from railthread_server.service.errors import invalid
+from railthread_server.service.solves.admission import Admission, JobAdmission
+from railthread_server.service.solves.steps import Step
+from railthread_server.service.tasks import limits
+
+
+def prepare() -> None:
+    importlib.import_module("railthread_server.service.tasks.salvage")
+    find_faults(Problem(time_zone="UTC"))  # Reads the list of time zones.
+
+
+def validate(request: bytes) -> bytes:
+    problem = wire.parse(ValidateRequest, request).problem
+    faults = _problem_faults(problem)
+    warnings = [] if faults else find_warnings(problem)
+    return ValidateResponse(faults=faults, warnings=warnings).SerializeToString()
+
+
+def verify(request: bytes) -> bytes:
+    parsed = wire.parse(VerifyRequest, request)
+    if faults := _problem_faults(parsed.problem):
+        raise invalid(_inside("problem", faults))
+    return Verifier(parsed.problem).verify(parsed.timetable).SerializeToString()
+
+
+def admit_solve(request: bytes) -> Admission:
+    return _admit(wire.parse(SolveRequest, request), [])
+
+
+def admit_job(request: bytes) -> JobAdmission:
+    parsed = wire.parse(SubmitJobRequest, request)
+    solve = SolveRequest(problem=parsed.problem, options=parsed.options)
+    if parsed.HasField("warm_start"):
+        solve.warm_start.CopyFrom(parsed.warm_start)
+    admission = _admit(solve, limits.check_id("request_id", parsed.request_id))
+    # Serialised afresh, so that it does not matter in which order a client wrote the fields.
+    stored = solve.SerializeToString(deterministic=True)
+    return JobAdmission(
+        admission=admission,
+        request=stored,
+        fingerprint=hashlib.sha256(stored).digest(),
+        request_id=parsed.request_id,
+        options=parsed.options,
+        train_count=len(parsed.problem.trains),
+    )
+
+
+def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
+    began = time.monotonic()
+    problem, options = request.problem, request.options
+    # The problem's faults go last: they may be cut off, but Validate lists them all.
+    faults = [
+        *other_faults,
+        *_inside("options", find_option_faults(options) or limits.check_options(options)),
+        *_inside("problem", _problem_faults(problem)),
+    ]
+    if faults:
+        raise invalid(faults)
+    groups = {(train.origin, train.destination) for train in problem.trains}
+    started = Started(
+        group_count=0 if options.method == METHOD_JOINT else len(groups),
+        warnings=find_warnings(problem),
+        train_count=len(problem.trains),
+    )
+    return Admission(Step.of(Event(started=started)), time.monotonic() - began)
+
+
+def _problem_faults(problem: Problem) -> list[Fault]:
+    return list(limits.check_counts(problem)) or [*limits.check_ids(problem), *find_faults(problem)]
+
+
+def _inside(parent: str, faults: Iterable[Fault]) -> list[Fault]:
+    return [
+        Fault(field=f"{parent}.{fault.field}", code=fault.code, description=fault.description)
+        for fault in faults
+    ]

@@ -1,0 +1,44 @@
+"""Work on serialised messages.
+
+Parsing a large message would hold up every other call, so the server passes problems and timetables
+on as bytes. Protobuf makes that easy: two serialised messages, joined, parse as their merger.
+"""
+
+from typing import Any, TypeVar
+
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.message import DecodeError, Message
+from google.protobuf.unknown_fields import UnknownFieldSet
+
+from railthread_server.service.errors import invalid_field
+
+M = TypeVar("M", bound=Message)
+
+_LENGTH_DELIMITED = 2
+
+
+def parse(request_type: type[M], request: bytes) -> M:
+    try:
+        return request_type.FromString(request)
+    except DecodeError:
+        description = f"The request is not a serialised {request_type.DESCRIPTOR.full_name}."
+        raise invalid_field("", "MALFORMED_MESSAGE", description) from None
+
+
+def wrap(field_number: int, inner: bytes) -> bytes:
+    """A message whose only field is the message `inner`."""
+    return _varint(field_number << 3 | _LENGTH_DELIMITED) + _varint(len(inner)) + inner
+
+
+def unwrap(field_number: int, outer: bytes) -> bytes:
+    """The message in one field of `outer`."""
+    fields: Any = UnknownFieldSet(Empty.FromString(outer))
+    return b"".join(field.data for field in fields if field.field_number == field_number)
+
+
+def _varint(number: int) -> bytes:
+    digits = bytearray()
+    while number >= 0x80:
+        digits.append(number & 0x7F | 0x80)
+        number >>= 7
+    return bytes([*digits, number])

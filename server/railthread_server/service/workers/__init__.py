@@ -1,0 +1,1 @@
+"""Processes that run tasks, here or on a cluster, and can be killed at any moment."""

@@ -1,0 +1,56 @@
+"""A worker's life: prepare, then run one task after another until the server goes."""
+
+import ctypes
+import importlib
+import os
+import pickle
+import signal
+import socket
+import sys
+from functools import partial
+from typing import Any
+
+from railthread_server.service.errors import unexpected
+from railthread_server.service.orphans import watch_parent
+from railthread_server.service.workers.frames import LENGTH, Reply, pack
+
+_PR_SET_PDEATHSIG = 1
+
+
+def main(link_fd: int, server_pid: int, preparation: str) -> None:
+    _die_with(server_pid)
+    link = socket.socket(fileno=link_fd)
+    link.set_inheritable(False)
+    orders = link.makefile("rb")
+    _perform(link, preparation, (), False)
+    while header := orders.read(LENGTH.size):
+        _perform(link, *pickle.loads(orders.read(*LENGTH.unpack(header))))
+
+
+def _perform(link: socket.socket, task: str, arguments: tuple[Any, ...], streams: bool) -> None:
+    module, _, name = task.rpartition(".")
+    try:
+        function = getattr(
+            importlib.import_module(f"railthread_server.service.tasks.{module}"), name
+        )
+        if streams:
+            function = partial(function, send=partial(_reply, link, Reply.MESSAGE))
+        _reply(link, Reply.RESULT, function(*arguments))
+    except Exception as error:
+        _reply(link, Reply.FAILURE, unexpected(error))
+
+
+def _reply(link: socket.socket, reply: Reply, content: object) -> None:
+    for part in pack((reply, content)):
+        link.sendall(part)
+
+
+def _die_with(server_pid: int) -> None:
+    if sys.platform == "linux":
+        # Unlike a thread, the kernel acts even while native code holds the interpreter.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    watch_parent(server_pid, lambda: os._exit(1))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])

@@ -1,0 +1,110 @@
+"""Workers on a Dask cluster, seen from the server. cluster_task.py is the other end."""
+
+import asyncio
+import pickle
+import secrets
+import time
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any, Self
+
+import dask
+import distributed
+import structlog
+
+from railthread_server.service.settings import StartupError
+from railthread_server.service.workers.cluster_task import Order, supervise
+from railthread_server.service.workers.frames import Reply
+from railthread_server.service.workers.seam import OnMessage, WorkerLost
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.02
+# A running task reports every second, even with nothing to say.
+_SILENCE_SECONDS = 20
+_DASK_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "4 GB"}
+
+_log = structlog.get_logger()
+
+
+class ClusterWorkers:
+    def __init__(self, client: Any, address: str, preparation: str, memory_mb: int) -> None:
+        self._client = client
+        self._address = address
+        self._preparation = preparation
+        self._memory_mb = memory_mb
+        self._version = version("railthread")
+        self._reconnecting = asyncio.Lock()
+
+    @classmethod
+    async def connect(cls, address: str, preparation: str, memory_mb: int) -> Self:
+        dask.config.set(_DASK_SETTINGS)
+        try:
+            client = await _new_client(address)
+        except (OSError, ValueError) as error:
+            raise StartupError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
+        return cls(client, address, preparation, memory_mb)
+
+    async def run(self, task: str, *arguments: object, on_message: OnMessage | None = None) -> Any:
+        client = await self._connected_client()
+        name = f"railthread-{secrets.token_hex(8)}"
+        order = Order(self._version, self._preparation, self._memory_mb, task, arguments)
+        try:
+            reports = await distributed.Queue(name, client)
+            future = client.submit(
+                supervise, name, pickle.dumps(order), on_message is not None, key=name
+            )
+            try:
+                return await _follow(reports, future, on_message)
+            finally:
+                future.release()  # The task sees this, and kills its process.
+                with suppress(OSError):
+                    reports.close()
+        except OSError as error:
+            raise WorkerLost(f"the link to the Dask scheduler broke: {error}") from None
+
+    async def close(self) -> None:
+        await self._client.close()
+
+    async def _connected_client(self) -> Any:
+        """Waits for a scheduler that has gone, as the queue waits for a worker."""
+        async with self._reconnecting:
+            while self._client.status != "running":
+                _log.warning("waiting for the Dask scheduler", address=self._address)
+                await self._client.close()
+                with suppress(OSError):
+                    self._client = await _new_client(self._address)
+        return self._client
+
+
+async def _new_client(address: str) -> Any:
+    return await distributed.Client(
+        address, asynchronous=True, timeout=_CONNECT_SECONDS, set_as_default=False
+    )
+
+
+async def _follow(reports: Any, future: Any, on_message: OnMessage | None) -> Any:
+    first_run = None
+    heard_at = None
+    while True:
+        # Read first, so that all that a task reported before its end is seen.
+        status = future.status
+        for run, packed in await reports.get(batch=True):
+            first_run, heard_at = first_run or run, time.monotonic()
+            if run != first_run:
+                # Dask has started a lost task afresh, and would repeat its events. The caller can
+                # do better: go on from what it has.
+                raise WorkerLost("its Dask worker went away")
+            for reply, content in pickle.loads(packed):
+                if reply is Reply.RESULT:
+                    return content
+                if reply is Reply.FAILURE:
+                    raise content
+                if on_message:
+                    on_message(content)
+        if status == "error":
+            raise WorkerLost(f"Dask reports {await future.exception()!r}")
+        if status != "pending":
+            raise WorkerLost(f"its Dask task is {status}")
+        if heard_at and time.monotonic() - heard_at > _SILENCE_SECONDS:
+            raise WorkerLost("its Dask worker fell silent")
+        await asyncio.sleep(_POLL_SECONDS)

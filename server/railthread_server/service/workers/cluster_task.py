@@ -1,0 +1,78 @@
+"""What runs on a Dask worker. Dask cannot kill a task, so the task supervises a process."""
+
+import asyncio
+import pickle
+import secrets
+import time
+from functools import cache
+from importlib.metadata import version
+from typing import NamedTuple
+
+import distributed
+from google.rpc import code_pb2
+
+from railthread_server.service.errors import CallFailure, unexpected
+from railthread_server.service.workers.frames import Reply
+from railthread_server.service.workers.pool import LocalPool
+from railthread_server.service.workers.seam import WorkerLost
+
+_REPORT_SECONDS = 0.02
+_SIGN_OF_LIFE_SECONDS = 1
+
+
+class Order(NamedTuple):
+    version: str
+    preparation: str
+    memory_mb: int
+    task: str
+    arguments: tuple[object, ...]
+
+
+async def supervise(name: str, packed_order: bytes, streams: bool) -> None:
+    """Run an order, and report to the queue `name`, which is also this task's key."""
+    worker = distributed.get_worker()
+    reports = await distributed.Queue(name, distributed.get_client())
+    run = secrets.token_hex(8)
+    replies: list[tuple[Reply, object]] = []
+    work = asyncio.create_task(
+        _work(pickle.loads(packed_order), worker.state.nthreads, streams, replies)
+    )
+    reported_at = 0.0
+    try:
+        # The state changes when the server gives up the task, and when the server itself goes.
+        while worker.state.tasks[name].state == "executing" and (replies or not work.done()):
+            if replies or time.monotonic() - reported_at > _SIGN_OF_LIFE_SECONDS:
+                packed, reported_at = pickle.dumps(replies), time.monotonic()
+                replies.clear()
+                await reports.put((run, packed))
+            await asyncio.wait([work], timeout=_REPORT_SECONDS)
+    finally:
+        work.cancel()
+        reports.close()
+
+
+async def _work(
+    order: Order, size: int, streams: bool, replies: list[tuple[Reply, object]]
+) -> None:
+    def forward(message: object) -> None:
+        replies.append((Reply.MESSAGE, message))
+
+    try:
+        if order.version != (own := version("railthread")):
+            message = f"A Dask worker has railthread {own}, but the server has {order.version}."
+            raise CallFailure(code_pb2.FAILED_PRECONDITION, message)
+        pool = _pool(order.preparation, size, order.memory_mb)
+        result = await pool.run(
+            order.task, *order.arguments, on_message=forward if streams else None
+        )
+        replies.append((Reply.RESULT, result))
+    except Exception as error:
+        replies.append(
+            (Reply.FAILURE, error if isinstance(error, WorkerLost) else unexpected(error))
+        )
+
+
+@cache
+def _pool(preparation: str, size: int, memory_mb: int) -> LocalPool:
+    """Stays warm for as long as the Dask worker lives."""
+    return LocalPool(preparation, size=size, warm=1, memory_mb=memory_mb)

@@ -1,0 +1,190 @@
+"""Warm worker processes on this machine."""
+
+import asyncio
+import contextvars
+from collections.abc import Coroutine
+from typing import Any
+
+import psutil
+import structlog
+from google.rpc import code_pb2
+
+from railthread_server.service import metrics
+from railthread_server.service.errors import CallFailure, internal, unexpected
+from railthread_server.service.workers.process import WorkerProcess
+from railthread_server.service.workers.seam import OnMessage, WorkerLost
+
+_MB = 1 << 20
+_MEMORY_CHECK_SECONDS = 0.1
+# A task that nobody waits for may still end by itself in this time, which saves a warm worker.
+_REPRIEVE_SECONDS = 0.3
+# Freed memory is not always handed back to the system, so a worker that stays large is replaced.
+_MOST_IDLE_BYTES = 1_024 * _MB
+
+_log = structlog.get_logger()
+
+
+class LocalPool:
+    """Runs up to `size` tasks at once, and keeps at least `warm` workers prepared.
+
+    `memory_mb` caps each worker; 0 is three quarters of the machine's memory. `first` is a worker
+    that is already preparing.
+    """
+
+    def __init__(
+        self,
+        preparation: str,
+        *,
+        size: int,
+        warm: int,
+        memory_mb: int,
+        first: WorkerProcess | None = None,
+    ) -> None:
+        self._preparation = preparation
+        self._warm = warm
+        self._memory_cap = memory_mb * _MB or psutil.virtual_memory().total * 3 // 4
+        self._first = first
+        self._slots = asyncio.Semaphore(size)
+        self._demand = 0
+        self._workers: set[WorkerProcess] = set()
+        # The worker used last goes first: it is the likeliest to have something useful cached.
+        self._idle: list[WorkerProcess] = []
+        self._changed = asyncio.Event()
+        self._growth: asyncio.Task[None] | None = None
+        self._startup_failure: CallFailure | None = None
+        self._chores: set[asyncio.Task[None]] = set()
+        self._closed = False
+        self._grow()
+
+    async def run(self, task: str, *arguments: object, on_message: OnMessage | None = None) -> Any:
+        async with self._slots:
+            self._demand += 1
+            try:
+                worker = await self._take_idle()
+                return await self._run_on(worker, worker.begin(task, arguments, on_message))
+            finally:
+                self._demand -= 1
+
+    async def close(self) -> None:
+        self._closed = True
+        for worker in self._workers:
+            worker.kill()
+        if self._first:
+            self._first.kill()
+        await asyncio.gather(*self._chores, return_exceptions=True)
+
+    async def _take_idle(self) -> WorkerProcess:
+        self._startup_failure = None
+        self._grow()
+        while not self._idle:
+            if self._startup_failure:
+                raise self._startup_failure
+            self._changed.clear()
+            await self._changed.wait()
+        return self._idle.pop()
+
+    async def _run_on(self, worker: WorkerProcess, outcome: asyncio.Future[Any]) -> Any:
+        try:
+            while not outcome.done():
+                await asyncio.wait([outcome], timeout=_MEMORY_CHECK_SECONDS)
+                if not outcome.done() and _resident_bytes(worker) > self._memory_cap:
+                    self._discard(worker, "memory")
+                    raise CallFailure(
+                        code_pb2.RESOURCE_EXHAUSTED,
+                        f"The work needs more than the {self._memory_cap // _MB:,} MB of memory "
+                        "that a worker may use (--worker-memory-mb).",
+                    )
+            return outcome.result()
+        finally:
+            worker.ignore_messages()
+            if outcome.done():
+                self._take_back(worker, outcome)
+            else:
+                self._start_chore(self._reprieve(worker, outcome))
+
+    async def _reprieve(self, worker: WorkerProcess, outcome: asyncio.Future[Any]) -> None:
+        await asyncio.wait([outcome], timeout=_REPRIEVE_SECONDS)
+        if not outcome.done():
+            self._discard(worker, "stopped")
+            await asyncio.wait([outcome])
+        self._take_back(worker, outcome)
+
+    def _take_back(self, worker: WorkerProcess, outcome: asyncio.Future[Any]) -> None:
+        error = outcome.exception()
+        if isinstance(error, WorkerLost) or worker not in self._workers:
+            return
+        if isinstance(error, CallFailure) and error.code == code_pb2.INTERNAL:
+            self._discard(worker, "error")  # There is no telling what state it is in.
+        elif _resident_bytes(worker) > min(_MOST_IDLE_BYTES, self._memory_cap):
+            self._discard(worker, "memory")
+        else:
+            self._idle.append(worker)
+            self._changed.set()
+
+    def _discard(self, worker: WorkerProcess, cause: str) -> None:
+        if worker not in self._workers or self._closed:
+            return
+        self._workers.remove(worker)
+        if worker in self._idle:
+            self._idle.remove(worker)
+        worker.kill()
+        metrics.WORKERS_REPLACED.labels(cause).inc()
+        if cause == "crash":
+            output = worker.last_output.decode(errors="replace")
+            _log.warning("worker died", pid=worker.pid, output=output)
+        self._grow()
+
+    def _grow(self) -> None:
+        if not self._closed and (self._growth is None or self._growth.done()):
+            self._growth = self._start_chore(self._add_workers())
+
+    async def _add_workers(self) -> None:
+        # One at a time, so that kernels are compiled once and the first worker is ready soonest.
+        while len(self._workers) < max(self._warm, self._demand) and not self._closed:
+            try:
+                await self._add_worker()
+            except Exception as error:
+                if not self._closed:
+                    trace = unexpected(error).trace
+                    _log.error("a worker cannot start", error=str(error), trace=trace)
+                    self._startup_failure = internal("The server cannot start a worker.")
+                return
+            finally:
+                self._changed.set()
+
+    async def _add_worker(self, attempts: int = 3) -> None:
+        worker, self._first = self._first or WorkerProcess(self._preparation), None
+        self._workers.add(worker)
+        prepared = await worker.connect()
+        self._start_chore(self._replace_when_dead(worker))
+        try:
+            await prepared
+        except WorkerLost:
+            self._discard(worker, "crash")
+            if attempts == 1 or self._closed:
+                raise
+            await self._add_worker(attempts - 1)
+        except CallFailure:
+            self._discard(worker, "error")
+            raise
+        else:
+            _log.debug("worker ready", pid=worker.pid, preparation=self._preparation)
+            self._idle.append(worker)
+
+    async def _replace_when_dead(self, worker: WorkerProcess) -> None:
+        await worker.ended
+        self._discard(worker, "crash")
+
+    def _start_chore(self, chore: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        # A fresh context, or its log lines would bear the id of whichever request set it off.
+        task = asyncio.create_task(chore, context=contextvars.Context())
+        self._chores.add(task)
+        task.add_done_callback(self._chores.discard)
+        return task
+
+
+def _resident_bytes(worker: WorkerProcess) -> int:
+    try:
+        return int(psutil.Process(worker.pid).memory_info().rss)
+    except psutil.Error:
+        return 0

@@ -1,0 +1,100 @@
+"""One worker process, seen from the server."""
+
+import asyncio
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+from typing import Any
+
+from railthread_server.service.workers.frames import LENGTH, Reply, pack
+from railthread_server.service.workers.seam import OnMessage, WorkerLost
+
+_KEPT_OUTPUT_BYTES = 4_000
+
+
+class WorkerProcess:
+    """Starts at once on the task `preparation`, even before there is an event loop."""
+
+    def __init__(self, preparation: str) -> None:
+        self._link, their_link = socket.socketpair()
+        self._output, their_output = socket.socketpair()
+        # Not multiprocessing: that would import the user's main script again. -P keeps files in
+        # the working directory from shadowing modules.
+        command = [sys.executable, "-P", "-X", "faulthandler", "-m", __package__]
+        with their_link, their_output:
+            self._process = subprocess.Popen(
+                [*command, str(their_link.fileno()), str(os.getpid()), preparation],
+                stdin=subprocess.DEVNULL,
+                stdout=their_output.fileno(),
+                stderr=subprocess.STDOUT,
+                pass_fds=[their_link.fileno()],
+                start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
+            )
+        self.pid = self._process.pid
+        self.last_output = b""
+        self._on_message: OnMessage | None = None
+
+    async def connect(self) -> asyncio.Future[Any]:
+        """Begin to listen to the worker. Returns the outcome of its preparation."""
+        reader, self._writer = await asyncio.open_connection(sock=self._link, limit=1 << 20)
+        self._outcome: asyncio.Future[Any] = asyncio.Future()
+        self.ended = asyncio.create_task(self._listen(reader))
+        return self._outcome
+
+    def begin(
+        self, task: str, arguments: tuple[object, ...], on_message: OnMessage | None
+    ) -> asyncio.Future[Any]:
+        """Hand over a task. Returns its outcome."""
+        self._outcome, self._on_message = asyncio.Future(), on_message
+        for part in pack((task, arguments, on_message is not None)):
+            self._writer.write(part)
+        return self._outcome
+
+    def ignore_messages(self) -> None:
+        self._on_message = None
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    async def _listen(self, reader: asyncio.StreamReader) -> None:
+        loop = asyncio.get_running_loop()
+        loop.add_reader(self._output, self._keep_output)
+        try:
+            while True:
+                size = LENGTH.unpack(await reader.readexactly(LENGTH.size))[0]
+                self._take(*pickle.loads(await reader.readexactly(size)))
+        except (asyncio.IncompleteReadError, ConnectionError):
+            pass
+        finally:
+            self._writer.transport.abort()
+            self.kill()
+            status = await asyncio.to_thread(self._process.wait)
+            loop.remove_reader(self._output)
+            self._output.close()
+            if not self._outcome.done():
+                how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+                self._outcome.set_exception(WorkerLost(how))
+
+    def _take(self, reply: Reply, content: Any) -> None:
+        if reply is Reply.MESSAGE:
+            if self._on_message:
+                self._on_message(content)
+            return
+        self.ignore_messages()
+        if reply is Reply.RESULT:
+            self._outcome.set_result(content)
+        else:
+            self._outcome.set_exception(content)
+        # An idle worker should not keep its last result alive.
+        self._outcome = asyncio.Future()
+        self._outcome.cancel()
+
+    def _keep_output(self) -> None:
+        """Native solvers print freely. Only the last of it is kept, to explain a crash."""
+        if output := self._output.recv(1 << 16):
+            self.last_output = (self.last_output + output)[-_KEPT_OUTPUT_BYTES:]
+        else:
+            asyncio.get_running_loop().remove_reader(self._output)
