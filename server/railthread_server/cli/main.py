@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from railthread_server.cli import check, jobs, solve
+from railthread_server.cli import check, convert, import_gtfs, jobs, solve
 from railthread_server.cli.terminal import prepare_streams, say
 
 
@@ -36,6 +36,9 @@ app.command()(solve.demo)
 app.command()(solve.solve)
 app.command()(check.validate)
 app.command()(check.verify)
+app.command()(convert.convert)
+app.command()(convert.example)
+app.command()(import_gtfs.import_gtfs)
 app.add_typer(jobs.app, name="jobs")
 
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from railthread_server.cli.terminal import note
+
 if TYPE_CHECKING:
     from railthread.v1.fault_pb2 import Fault
 
@@ -42,13 +44,12 @@ _FLAGS = {
 def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
     """Puts PROBLEM and its flags in the place of the command's parameter `problem`.
 
-    The command is handed the loaded Problem. Where there is none to hand, InvalidInput is raised.
-    The annotation of `problem` is never evaluated, so it may be the string "Problem".
+    The command is handed the loaded Problem, and does not run where there is none to hand.
     """
     parameters = [
         _parameter("problem", Annotated[Path, _ARGUMENT])
         if own.name == "problem"
-        else _parameter(own.name, _evaluated(own.annotation, command), own.default)
+        else _parameter(own.name, own.annotation, own.default)
         for own in inspect.signature(command).parameters.values()
     ]
     flags = [
@@ -58,24 +59,23 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
     ]
 
     @wraps(command)
-    def with_problem(problem: Path, **arguments: Any) -> _R:
+    def with_problem(problem: Path, context: typer.Context, **arguments: Any) -> _R:
         from railthread_server.formats import read_problem
 
         given = {flag.name: arguments.pop(flag.name) for flag in flags}
         for name in ("output", "report"):
-            if isinstance(target := arguments.get(name), Path):
-                _check_apart(problem, target)
+            if target := context.params.get(name):
+                _check_apart(problem, Path(target))
         return command(problem=read_problem(problem, show_warning, **given), **arguments)
 
-    signature = inspect.Signature([*parameters, *flags])
+    signature = inspect.Signature([*parameters, *flags, _parameter("context", typer.Context)])
     with_problem.__signature__ = signature  # type: ignore[attr-defined]
     with_problem.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
     return with_problem
 
 
 def show_warning(warning: "Fault") -> None:
-    line = f"Warning: {warning.field}: {warning.description}"
-    typer.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), err=True)
+    note(f"Warning: {warning.field}: {warning.description}", fg="yellow")
 
 
 def _option(name: str, panel: str, metavar: str, explanation: str) -> Any:
@@ -90,13 +90,6 @@ def _parameter(
 ) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=default, annotation=annotation)
-
-
-def _evaluated(annotation: object, command: Callable[..., object]) -> object:
-    """Resolves the annotations of a module that has postponed them."""
-    if not isinstance(annotation, str):
-        return annotation
-    return eval(annotation, inspect.unwrap(command).__globals__)
 
 
 def _check_apart(source: Path, target: Path) -> None:

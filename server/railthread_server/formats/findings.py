@@ -1,7 +1,8 @@
 """Faults and warnings about files, gathered so that all of them are reported at once."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from railthread.v1.fault_pb2 import Fault
@@ -52,6 +53,19 @@ class _Capped:
             for (within, code), count in self._counts.items()
             if (extra := count - _MOST_OF_A_KIND) > 0
         ]
+
+
+@contextmanager
+def reporting(warn: Callable[[Fault], object]) -> Iterator[Findings]:
+    """At the end of the block, hands each warning to `warn` and raises all faults together."""
+    findings = Findings()
+    try:
+        yield findings
+    except InvalidInput as error:
+        findings.adopt(error)
+    for warning in findings.all_warnings():
+        warn(warning)
+    findings.raise_faults()
 
 
 def refusal(place: object, code: str, description: str) -> InvalidInput:

@@ -8,36 +8,28 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem
 from railthread_server.formats.atomic import write_atomically, write_together, writing
 from railthread_server.formats.decoding import check_encoding
-from railthread_server.formats.findings import Findings, refusal, unreadable
+from railthread_server.formats.findings import Findings, refusal, reporting, unreadable
 from railthread_server.formats.json_file import is_json, read_json, write_json
 from railthread_server.formats.settings import Settings
 from railthread_server.formats.tables.reader import read_tables
 from railthread_server.formats.tables.saving import csv_bytes, workbook_bytes
 from railthread_server.formats.tables.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_files
 from railthread_server.formats.tables.writer import problem_tables
-from railthread_server.rules import InvalidInput
 
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _ONLY_FOR_TABLES = ("date", "date_order", "decimal_mark", "encoding")
 
 
 def read_problem(path: Path, warn: Callable[[Fault], object], **flags: str | None) -> Problem:
-    """Reads a problem, or raises InvalidInput with all that is wrong.
+    """Reads a problem, or raises InvalidInput (for JSON, InvalidFileError) with all that is wrong.
 
     `flags` are the names and texts of settings, which override the file's, and `encoding`. `warn`
     hears of everything that was assumed or not read. A problem from tables is also held to the
     rules, since only here can a fault be shown at its row and column.
     """
     given = {name: text for name, text in flags.items() if text is not None}
-    findings = Findings()
-    try:
-        problem = _read(path, given, findings)
-    except InvalidInput as error:
-        findings.adopt(error)
-    for warning in findings.all_warnings():
-        warn(warning)
-    findings.raise_faults()
-    return problem
+    with reporting(warn) as findings:
+        return _read(path, given, findings)
 
 
 def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
-from datetime import UTC, tzinfo
+from datetime import UTC, date, timedelta, tzinfo
+from functools import cache
 from typing import TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
 from railthread.v1.problem_pb2 import Problem, Weights
-from railthread_server.formats.findings import Findings, closest
+from railthread_server.formats.findings import Findings, closest, quoted, refusal
 from railthread_server.formats.tables.cells import BadCell, Cell, key_of, says_nothing, shown
 from railthread_server.formats.tables.clock import Clock
 from railthread_server.formats.tables.numbers import NumberReader
 from railthread_server.formats.tables.settings_table import Setting
-from railthread_server.formats.tables.spelling import SpellingReader
+from railthread_server.formats.tables.spelling import EPOCH, SpellingReader
 
 _T = TypeVar("_T")
 
@@ -139,14 +140,28 @@ class Settings:
             duration.FromSeconds(seconds)
 
 
+def read_date_flag(text: str) -> date:
+    try:
+        seconds = SpellingReader(None, NumberReader(None)).day(text)
+    except BadCell as error:
+        description = f"{quoted(text)} is not clearly a date. Write one such as 2026-01-05."
+        raise refusal("--date", error.code, description) from None
+    return (EPOCH + timedelta(seconds=seconds)).date()
+
+
 def read_zone(cell: Cell) -> tzinfo:
     name = shown(cell)
-    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    zones = {zone.lower(): zone for zone in _zone_names()}
     if zone := zones.get(name.lower().replace(" ", "_")):
         return ZoneInfo(zone)
     cities = {key.rpartition("/")[2]: zone for key, zone in sorted(zones.items())}
     likely = (zones | cities).get(closest(name.lower(), zones | cities) or "", "Europe/Berlin")
     raise BadCell(cell, "UNKNOWN_TIME_ZONE", f"is no time zone. Give a name such as {likely}.")
+
+
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones() - {"localtime"}
 
 
 def _choice(values: Mapping[str, _T]) -> Callable[[Cell], _T]:

@@ -1,0 +1,91 @@
+"""The trips of a day, with their calls and their repeats."""
+
+from collections import Counter
+from collections.abc import Container
+from itertools import pairwise
+from typing import NamedTuple
+
+from railthread_server.formats.gtfs.feed import Feed
+from railthread_server.formats.gtfs.values import read_integer, read_time
+from railthread_server.formats.tables.cells import BadCell
+
+
+class Call(NamedTuple):
+    sequence: int
+    stop_id: str
+    # Both are None at a call without times.
+    arrival: int | None
+    departure: int | None
+    row: int
+
+
+def read_trips(
+    feed: Feed, services: Container[str], route_types: Container[int], left_out: Counter[str]
+) -> list[str]:
+    types = {}
+    for row, (route, text) in feed.rows("routes.txt", ("route_id", "route_type")):
+        with feed.cell("routes.txt", row, "route_type"):
+            types[route] = read_integer(text)
+    trips = []
+    for _, (trip, route, service) in feed.rows("trips.txt", ("trip_id", "route_id", "service_id")):
+        if service not in services:
+            left_out["trips that do not run on this day"] += 1
+        elif route not in types:
+            left_out["trips of a route that routes.txt lacks"] += 1
+        elif types[route] not in route_types:
+            left_out[f"trips of route type {types[route]} (see --route-type)"] += 1
+        else:
+            trips.append(trip)
+    return trips
+
+
+def read_calls(feed: Feed, trips: list[str]) -> dict[str, list[Call]]:
+    """The calls of each trip, in order."""
+    name = "stop_times.txt"
+    calls: dict[str, list[Call]] = {trip: [] for trip in trips}
+    columns = ("trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time")
+    for row, (trip, sequence, stop_id, arrives, departs) in feed.rows(name, columns):
+        if trip not in calls:
+            continue
+        column = "stop_sequence"
+        try:
+            number = read_integer(sequence)
+            column = "arrival_time"
+            arrival = read_time(arrives) if arrives else None
+            column = "departure_time"
+            departure = read_time(departs) if departs else arrival
+        except BadCell as error:
+            feed.fault(name, row, column, error)
+            continue
+        arrival = departure if arrival is None else arrival
+        calls[trip].append(Call(number, stop_id, arrival, departure, row))
+    for stops in calls.values():
+        stops.sort(key=lambda call: call.sequence)
+        for earlier, call in pairwise(stops):
+            if earlier.sequence == call.sequence and earlier[:-1] != call[:-1]:
+                complaint = f"is the place of row {earlier.row} in this trip too. Change one."
+                clash = BadCell(str(call.sequence), "DUPLICATE_ID", complaint)
+                feed.fault(name, call.row, "stop_sequence", clash)
+    return calls
+
+
+def read_repeats(feed: Feed, trips: Container[str]) -> dict[str, list[range]]:
+    """For each trip that frequencies.txt repeats, the times at which it leaves its first stop."""
+    name = "frequencies.txt"
+    repeats: dict[str, list[range]] = {}
+    columns = ("trip_id", "start_time", "end_time", "headway_secs")
+    for row, (trip, start, end, headway) in feed.rows(name, columns) if feed.has(name) else ():
+        if trip not in trips:
+            continue
+        numbers = []
+        for column, text in (("start_time", start), ("end_time", end)):
+            with feed.cell(name, row, column):
+                numbers.append(read_time(text))
+        with feed.cell(name, row, "headway_secs"):
+            numbers.append(read_integer(headway, range(1, 1_000_001)))
+        if len(numbers) == 3:
+            if numbers[1] < numbers[0]:
+                complaint = "is before the start_time. After midnight, GTFS writes 25:10:00."
+                feed.fault(name, row, "end_time", BadCell(end, "END_NOT_AFTER_START", complaint))
+            repeats.setdefault(trip, []).append(range(*numbers))
+    return repeats
