@@ -19,7 +19,9 @@ _DEFAULT_SERVER = "127.0.0.1:50051"
 def _setting(name: str, help: str, metavar: str | None = None) -> Any:
     """Return an option that its RAILTHREAD_* variable sets too."""
     variable = f"RAILTHREAD_{name.upper().replace('-', '_')}"
-    return typer.Option(f"--{name}", envvar=variable, metavar=metavar, help=help)
+    return typer.Option(
+        f"--{name}", envvar=variable, metavar=metavar, help=help, rich_help_panel="Server"
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import typer
 
 from railthread_server.cli import exit_codes
 from railthread_server.cli.connection import takes_client
+from railthread_server.cli.help_pages import App
 from railthread_server.cli.outputs import Outputs, show_json, takes_outputs
 from railthread_server.cli.parameters import JsonFlag
 from railthread_server.cli.problem_input import takes_problem
@@ -17,9 +18,7 @@ from railthread_server.cli.terminal import note, say
 if TYPE_CHECKING:
     from railthread import Client, Job, Options, Problem, Timetable
 
-app = typer.Typer(
-    no_args_is_help=True, help="Run solves that a server keeps, and that outlive the connection."
-)
+app = App(help="Run solves that a server keeps, and that outlive the connection.")
 
 _JobId = Annotated[str, typer.Argument(metavar="JOB", help="The id that `jobs submit` printed.")]
 

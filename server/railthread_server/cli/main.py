@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperGroup
 
 from railthread_server.cli import check, convert, import_gtfs, jobs, solve
+from railthread_server.cli.help_pages import App
 from railthread_server.cli.terminal import prepare_streams, say
 
 
@@ -23,12 +24,9 @@ class _Commands(TyperGroup):
             raise typer.Exit(explain(error)) from None
 
 
-app = typer.Typer(
+app = App(
     cls=_Commands,
-    no_args_is_help=True,
     add_completion=False,
-    # Rich would take longer to load than all the rest of --help.
-    rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

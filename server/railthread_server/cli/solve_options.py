@@ -1,6 +1,7 @@
 """The flags that say how to solve."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,8 @@ from railthread_server.cli.parameters import flag_faults, takes
 
 if TYPE_CHECKING:
     from railthread import Options, Timetable
+
+_option = partial(typer.Option, rich_help_panel="Solving")
 
 
 class _Method(StrEnum):
@@ -26,24 +29,22 @@ class _Formulation(StrEnum):
 def _options(
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="The longest that the search may take. Default: 60."),
+        _option(metavar="SECONDS", help="The longest that the search may take. Default: 60."),
     ] = None,
     method: Annotated[
         _Method,
-        typer.Option(
-            help="Group by group as in the paper, all at once, or one and then the other."
-        ),
+        _option(help="Group by group as in the paper, all at once, or one and then the other."),
     ] = _Method.GROUPS_THEN_JOINT,
     formulation: Annotated[
         _Formulation,
-        typer.Option(help="Whole routes, or the paper's phase model (small problems only)."),
+        _option(help="Whole routes, or the paper's phase model (small problems only)."),
     ] = _Formulation.ROUTES,
     gap_limit: Annotated[
-        float, typer.Option(metavar="FRACTION", help="Stop this near the optimum; 0.01 is 1 %.")
+        float, _option(metavar="FRACTION", help="Stop this near the optimum; 0.01 is 1 %.")
     ] = 0,
     require_all_trains: Annotated[
         bool,
-        typer.Option("--require-all-trains", help="Accept only a timetable that runs every train."),
+        _option("--require-all-trains", help="Accept only a timetable that runs every train."),
     ] = False,
 ) -> "Options":
     from railthread import Formulation, InvalidInputError, Method, Options
@@ -66,9 +67,7 @@ def _options(
 def _warm_start(
     warm_start: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="An earlier timetable, as JSON, to start the search from."
-        ),
+        _option(metavar="FILE", help="An earlier timetable, as JSON, to start the search from."),
     ] = None,
 ) -> "Timetable | None":
     from railthread import load_timetable
