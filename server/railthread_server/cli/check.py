@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def _faults_as_json(as_json: JsonFlag = False) -> Iterator[bool]:
     """With --json, give all faults as JSON, those found in reading the problem too."""
     from railthread import InvalidInputError, ValidateResponse
-    from railthread_server.cli.fault_list import certain_faults
+    from railthread_server.cli.fault_list import all_faults
     from railthread_server.rules import InvalidInput
 
     try:
@@ -30,7 +30,7 @@ def _faults_as_json(as_json: JsonFlag = False) -> Iterator[bool]:
     except (InvalidInputError, InvalidInput) as error:
         if not as_json:
             raise
-        show_json(ValidateResponse(faults=certain_faults(error)))
+        show_json(ValidateResponse(faults=all_faults(error)))
         raise typer.Exit(exit_codes.BAD_INPUT) from None
 
 

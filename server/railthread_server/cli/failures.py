@@ -6,7 +6,7 @@ import traceback
 
 import railthread
 from railthread_server.cli import exit_codes
-from railthread_server.cli.fault_list import certain_faults, show_faults
+from railthread_server.cli.fault_list import all_faults, show_faults
 from railthread_server.cli.terminal import count, note
 from railthread_server.rules import InvalidInput
 from railthread_server.service.settings import StartupError
@@ -30,7 +30,7 @@ def _explain(error: Exception) -> int:
         traceback.print_exception(error)
     match error:
         case railthread.InvalidInputError() | InvalidInput():
-            faults = certain_faults(error)
+            faults = all_faults(error)
             source = error.path if isinstance(error, railthread.InvalidFileError) else "the input"
             _headline(f"{count(len(faults), 'fault')} in {source}")
             show_faults(faults)

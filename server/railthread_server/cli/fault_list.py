@@ -9,46 +9,68 @@ import typer
 
 from railthread import Fault, InvalidFileError, InvalidInputError, Problem
 from railthread_server.cli.terminal import printable, styled
-from railthread_server.rules import InvalidInput
+from railthread_server.rules import InvalidInput, find_faults
 
 _MOST_OF_A_KIND_ON_A_TERMINAL = 10
 
-_TRACK_ENDS = ("network.tracks.station_a", "network.tracks.station_b")
-_TRACKS = (*_TRACK_ENDS, "network.tracks.name")
+_INFERRED_STATIONS = (
+    "network.tracks.station_a",
+    "network.tracks.station_b",
+    "subthreads.from_station",
+    "subthreads.to_station",
+)
+_TRACK_NAMES = ("network.tracks.station_a", "network.tracks.station_b", "network.tracks.name")
 _ROUTES = ("trains.destination", "trains.route.to_station")
-_SELECTORS = ("dwell_rules.train_id", "dwell_rules.station_id", "dwell_rules.subthread_id")
-# The kinds of fault that the absence of a field elsewhere can bring about.
-_CAUSES = {
-    "DUPLICATE_DWELL_RULE": _SELECTORS,
-    "DUPLICATE_TRACK": _TRACKS,
+# For each kind of fault, the other fields whose absence could bring it about. A kind that is not
+# listed is held back until the whole file can be read.
+_COULD_FOLLOW_FROM: dict[str, tuple[str, ...]] = {
+    "ARRIVAL_NOT_AFTER_DEPARTURE": (),
+    "DUPLICATE_DWELL_RULE": (
+        "dwell_rules.train_id",
+        "dwell_rules.station_id",
+        "dwell_rules.subthread_id",
+    ),
+    "DUPLICATE_ID": (),
+    "DUPLICATE_TRACK": _TRACK_NAMES,
+    "END_NOT_AFTER_START": (),
+    "FRACTION_OF_SECOND": (),
+    "MIN_DWELL_ABOVE_MAX": (),
+    "MISSING_VALUE": (),
+    "NEGATIVE_VALUE": (),
+    "NOT_FINITE": (),
+    "OUT_OF_RANGE": (),
+    "REPEATED_STATION": (),
     "ROUTE_MISSES_DESTINATION": _ROUTES,
+    "SAME_STATION": (),
+    "STATION_AND_SUBTHREAD": (),
     "UNKNOWN_STATION": ("network.stations.id",),
     "UNKNOWN_SUBTHREAD": ("subthreads.id",),
-    "UNKNOWN_TRACK": _TRACKS,
+    "UNKNOWN_TIME_ZONE": (),
+    "UNKNOWN_TRACK": _TRACK_NAMES,
     "UNKNOWN_TRAIN": ("trains.id",),
     "VIA_NOT_ON_ROUTE": _ROUTES,
 }
-_INFERRED_STATIONS = (*_TRACK_ENDS, "subthreads.from_station", "subthreads.to_station")
 
 
-def certain_faults(error: InvalidInputError | InvalidInput) -> list[Fault]:
-    """Return an error's faults, less those that may only follow from a field that was not read.
-
-    A misspelt "id" of a station, say, does not make every mention of that station a fault.
-    """
-    reading = error.__cause__
-    if not isinstance(reading, InvalidFileError) or not isinstance(reading.readable_part, Problem):
+def all_faults(error: InvalidInputError | InvalidInput) -> list[Fault]:
+    """Return an error's faults and, for a file read in part, those that are certain in the rest."""
+    if not isinstance(error, InvalidFileError) or not isinstance(error.readable_part, Problem):
         return error.faults
-    causes: dict[str, tuple[str, ...]] = dict(_CAUSES)
-    if not reading.readable_part.network.stations:
-        causes["UNKNOWN_STATION"] += _INFERRED_STATIONS
-    unread = {_without_indexes(path) for path in reading.unread_fields}
-    doubtful = {
+    unread = set(error.unread_fields)
+    unread_kinds = {_without_indexes(path) for path in unread}
+    could_follow_from = dict(_COULD_FOLLOW_FROM)
+    if not error.readable_part.network.stations:
+        could_follow_from["UNKNOWN_STATION"] += _INFERRED_STATIONS
+    certain = {
         code
-        for code, fields in causes.items()
-        if any(unread.intersection(_enclosing(field)) for field in fields)
+        for code, causes in could_follow_from.items()
+        if all(unread_kinds.isdisjoint(_enclosing(cause)) for cause in causes)
     }
-    return [fault for fault in error.faults if fault.code not in doubtful]
+    return error.faults + [
+        fault
+        for fault in find_faults(error.readable_part)
+        if fault.code in certain and unread.isdisjoint(_enclosing(fault.field))
+    ]
 
 
 def _without_indexes(path: str) -> str:
@@ -56,8 +78,8 @@ def _without_indexes(path: str) -> str:
 
 
 def _enclosing(path: str) -> Iterable[str]:
-    """Yield "", "trains" and "trains.id" for "trains.id"."""
-    return (path[: match.start()] for match in re.finditer(r"^|\.|$", path))
+    """Yield "", "trains", "trains[3]" and "trains[3].id" for "trains[3].id"."""
+    return (path[: match.start()] for match in re.finditer(r"^|[.\[]|$", path))
 
 
 def show_faults(faults: Sequence[Fault], *, err: bool = True) -> None:
