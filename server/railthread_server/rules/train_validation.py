@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem, Train
-from railthread_server.rules.faults import fault, quote
+from railthread_server.rules.faults import fault, quote, show_time
 from railthread_server.rules.fields import (
+    EARLIEST_TIME,
+    LATEST_TIME,
+    LONGEST_DURATION,
     check_duration,
     check_ids,
     check_number,
@@ -32,6 +35,27 @@ def check_trains(problem: Problem, network: KnownNetwork) -> Iterator[Fault]:
         yield from _check_via_stations(path, train, network)
         yield from check_number(f"{path}.length_metres", train.length_metres)
         yield from check_number(f"{path}.mass_tonnes", train.mass_tonnes)
+    yield from _check_total_wait(problem)
+
+
+def _check_total_wait(problem: Problem) -> Iterator[Fault]:
+    """A ready time of 1970 for "any time" can add up to more than Timetable.origin_wait holds."""
+    # Any one departure will do to tell decades from days.
+    departure = problem.subthreads[0].departure_time.seconds if problem.subthreads else 0
+    waits = {
+        index: departure - ready
+        for index, train in enumerate(problem.trains)
+        if EARLIEST_TIME <= (ready := train.ready_time.seconds) < departure <= LATEST_TIME
+        and train.HasField("ready_time")
+        and not train.HasField("max_origin_wait")
+    }
+    if sum(waits.values()) > LONGEST_DURATION:
+        index = max(waits, key=waits.__getitem__)
+        description = (
+            f"{show_time(departure - waits[index], '')} is so long before the subthreads that "
+            "the trains' waits would total more than 10,000 years."
+        )
+        yield fault(f"trains[{index}].ready_time", "OUT_OF_RANGE", description)
 
 
 def _check_route(path: str, train: Train, network: KnownNetwork) -> Iterator[Fault]:
