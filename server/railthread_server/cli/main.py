@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from railthread_server.cli import check, convert, import_gtfs, jobs, solve
+from railthread_server.cli import check, convert, import_gtfs, jobs, serve, solve
 from railthread_server.cli.help_pages import App
 from railthread_server.cli.terminal import prepare_streams, say
 
@@ -37,6 +37,8 @@ app.command()(check.verify)
 app.command()(convert.convert)
 app.command()(convert.example)
 app.command()(import_gtfs.import_gtfs)
+app.command()(serve.serve)
+app.command()(serve.health)
 app.add_typer(jobs.app, name="jobs")
 
 
