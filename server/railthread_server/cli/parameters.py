@@ -50,6 +50,5 @@ def flag_faults(**flags: str) -> Iterator[None]:
         yield
     except InvalidInputError as error:
         for fault in error.faults:
-            name = fault.field.removeprefix("options.")
-            fault.field = f"--{flags.get(name, name).replace('_', '-')}"
+            fault.field = "--" + flags.get(fault.field, fault.field).replace("_", "-")
         raise

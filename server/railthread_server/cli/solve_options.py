@@ -1,5 +1,6 @@
 """The flags that say how to solve."""
 
+from datetime import timedelta
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -48,17 +49,21 @@ def _options(
     ] = False,
 ) -> "Options":
     from railthread import Formulation, InvalidInputError, Method, Options
-    from railthread._options import merge_options
     from railthread_server.rules import find_option_faults
 
+    options = Options(
+        method=Method.Value(f"METHOD_{method.name}"),
+        formulation=Formulation.Value(f"FORMULATION_{formulation.name}"),
+        gap_limit=gap_limit,
+        require_all_trains=require_all_trains,
+    )
+    if time_limit is not None:
+        try:
+            options.time_limit.FromTimedelta(timedelta(seconds=time_limit))
+        except (ValueError, OverflowError):
+            complaint = f"{time_limit} is not a usable number of seconds."
+            raise typer.BadParameter(complaint, param_hint="--time-limit") from None
     with flag_faults():
-        options = Options(
-            method=Method.Value(f"METHOD_{method.name}"),
-            formulation=Formulation.Value(f"FORMULATION_{formulation.name}"),
-            gap_limit=gap_limit,
-            require_all_trains=require_all_trains,
-        )
-        options = merge_options(options, {"time_limit": time_limit})
         if faults := find_option_faults(options):
             raise InvalidInputError(faults)
     return options
