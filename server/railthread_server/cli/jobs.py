@@ -18,7 +18,7 @@ from railthread_server.cli.terminal import note, say
 if TYPE_CHECKING:
     from railthread import Client, Job, Options, Problem, Timetable
 
-app = App(help="Run solves that a server keeps, and that outlive the connection.")
+app = App(help="Run solves that outlive the connection.")
 
 _JobId = Annotated[str, typer.Argument(metavar="JOB", help="The id that `jobs submit` printed.")]
 
@@ -79,7 +79,6 @@ def watch(
     from railthread_server.cli.search import Search
 
     search = Search(client.get_job_problem(job_id))
-    search.has_begun = after_sequence > 0
     view = ProgressView(search, QUEUED, quiet=outputs.quiet)
     events = client.watch_job(
         job_id,

@@ -18,8 +18,8 @@ from railthread_server.cli.search import Search
 from railthread_server.cli.terminal import count, note, printable
 from railthread_server.cli.wording import StationNames, figure, gap
 
-COMPILING = "Preparing the solver. The first run compiles it, which can take a minute."
-QUEUED = "Waiting for a free worker."
+COMPILING = "Nothing yet. On its first run the solver is compiled, which can take a minute."
+QUEUED = "Nothing yet. The solve may be waiting for a free worker."
 
 # Longer than a solver that is already compiled takes to load.
 _PATIENCE_SECONDS = 3
@@ -28,7 +28,7 @@ _MOST_WARNINGS = 5
 
 
 class ProgressView:
-    """Shows a search. `delay` explains a long wait for its first event."""
+    """Shows a search. `delay` explains a long wait for its first result."""
 
     def __init__(self, search: Search, delay: str, *, quiet: bool) -> None:
         self._search = search
@@ -73,7 +73,7 @@ class ProgressView:
                 self._live.stop()
 
     def _explain_delay(self) -> None:
-        if not self._search.has_begun and not self._quiet:
+        if not self._search.has_results and not self._quiet:
             self.tell(self._delay)
 
     def _show(self, event: Event) -> None:
@@ -120,7 +120,7 @@ class ProgressView:
                 style = "yellow" if group.unscheduled else "dim"
                 details.append(Text(line, style, no_wrap=True, overflow="crop"))
         else:
-            headline = [Text("Searching" if search.has_begun else "Starting", "bold")]
+            headline = [Text("Searching", "bold")]
         top = Table.grid(padding=(0, 1))
         elapsed = Text(f"{time.monotonic() - self._clock_zero:.1f} s", "dim")
         top.add_row(self._spinner, *headline, elapsed)

@@ -13,11 +13,14 @@ class Search:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.has_begun = False
         self.group_count = 0
         self.groups: list[GroupScheduled] = []
         self.best: Timetable | None = None
         self.finished: Timetable | None = None
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.groups or self.best)
 
     def take(self, event: Event) -> None:
         match event.WhichOneof("kind"):
@@ -32,8 +35,6 @@ class Search:
                 self.best = self.finished = event.finished
             case "progress":
                 self._tighten(event.progress)
-                return
-        self.has_begun = True
 
     def _tighten(self, progress: Progress) -> None:
         best = self.best
