@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from railthread_server.cli import check, convert, import_gtfs, jobs, serve, solve
+from railthread_server.cli import check, convert, import_gtfs, jobs, report, serve, solve
 from railthread_server.cli.help_pages import App
 from railthread_server.cli.terminal import prepare_streams, say
 
@@ -34,6 +34,7 @@ app.command()(solve.demo)
 app.command()(solve.solve)
 app.command()(check.validate)
 app.command()(check.verify)
+app.command()(report.report)
 app.command()(convert.convert)
 app.command()(convert.example)
 app.command()(import_gtfs.import_gtfs)

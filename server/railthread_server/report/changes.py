@@ -1,21 +1,34 @@
 """What a replan did to each train."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from railthread.v1.problem_pb2 import Subthread
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread.v1.timetable_pb2 import Timetable
+from railthread_server.report.legs import LegsByTrain, is_whole, stated_legs
 
 
-def legs_by_train(timetable: Timetable) -> dict[str, Sequence[Subthread]]:
-    """The subthreads that each train holds: a whole run, the legs it had begun, or none."""
-    legs: dict[str, Sequence[Subthread]] = {run.train_id: run.legs for run in timetable.runs}
-    return legs | {train.train_id: train.begun_legs for train in timetable.unscheduled}
+def find_previous_faults(problem: Problem, previous: Timetable) -> list[Fault]:
+    """What keeps a timetable from being compared with. It need not keep the problem's rules."""
+    stated = list(stated_legs(previous))
+    train_ids = {train.id for train in problem.trains}
+    if stated and train_ids and not any(train_id in train_ids for train_id, _, _ in stated):
+        description = "None of its trains is in the problem."
+        return [Fault(field="runs", code="UNKNOWN_TRAIN", description=description)]
+    known = {subthread.id for subthread in problem.subthreads}
+    description = "The leg lacks its stations or times, and its id is not in the catalogue."
+    return [
+        Fault(field=f"{path}[{index}]", code="UNKNOWN_SUBTHREAD", description=description)
+        for _, path, legs in stated
+        for index, leg in enumerate(legs)
+        if not is_whole(leg) and leg.id not in known
+    ]
 
 
-def find_changes(previous: Timetable, timetable: Timetable) -> dict[str, str]:
+def find_changes(
+    before: LegsByTrain, after: LegsByTrain, scheduled: Collection[str]
+) -> dict[str, str]:
     """The kind of change by train id, for the trains that changed."""
-    before, after = legs_by_train(previous), legs_by_train(timetable)
-    running = {run.train_id for run in timetable.runs}
     changes = {
         train_id: "withdrawn" for train_id, legs in before.items() if legs and train_id not in after
     }
@@ -23,7 +36,7 @@ def find_changes(previous: Timetable, timetable: Timetable) -> dict[str, str]:
         old_legs = before.get(train_id, ())
         if _way(legs) == _way(old_legs) and _times(legs) == _times(old_legs):
             continue
-        if train_id not in running:
+        if train_id not in scheduled:
             changes[train_id] = "dropped"
         elif not old_legs:
             changes[train_id] = "added"

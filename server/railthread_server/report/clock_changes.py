@@ -1,4 +1,4 @@
-"""The offsets of a time zone, so that the page depends on neither the browser's zone nor its rules."""
+"""The offsets of a time zone, so that the page does not depend on the browser's zone rules."""
 
 from bisect import bisect_left
 from collections.abc import Collection

@@ -13,10 +13,10 @@ _ASSETS = files("railthread_server.report") / "assets"
 
 
 def render_report(problem: Problem, timetable: Timetable, previous: Timetable | None = None) -> str:
-    """The HTML page for a valid problem and a timetable that belongs to it.
+    """The HTML page for a valid problem and a timetable that the verifier accepts.
 
     `previous` is the timetable that was in force before a replan. It may belong to an earlier
-    version of the problem.
+    version of the problem, but `find_previous_faults` must find nothing in it.
     """
     plotly = files("plotly") / "package_data" / "plotly.min.js"
     return Template((_ASSETS / "page.html").read_text("utf-8")).substitute(

@@ -6,13 +6,15 @@ Stations, subthreads and trains refer to one another by position, and times are 
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from railthread.v1.problem_pb2 import Possession, Problem, Station, Subthread, Train
+from railthread.v1.problem_pb2 import Possession, Problem, Station, Subthread, Track, Train
 from railthread.v1.timetable_pb2 import Reason, Timetable, UnscheduledTrain
-from railthread_server.report.changes import find_changes, legs_by_train
+from railthread_server.report.changes import find_changes
 from railthread_server.report.clock_changes import clock_changes
+from railthread_server.report.legs import current_legs, previous_legs
 from railthread_server.report.placement import place_stations
 from railthread_server.report.quality import describe_quality
 
@@ -20,14 +22,16 @@ Json = dict[str, object]
 
 
 def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None) -> Json:
-    changes = {} if previous is None else find_changes(previous, timetable)
-    old_legs = {} if previous is None else legs_by_train(previous)
-    old_legs = {train_id: old_legs.get(train_id, ()) for train_id in changes}
-    stations = _all_stations(problem, (leg for legs in old_legs.values() for leg in legs))
-    encoder = _Encoder(problem, stations)
+    held = current_legs(problem, timetable)
+    before = held if previous is None else previous_legs(problem, previous)
+    changes = find_changes(before, held, {run.train_id for run in timetable.runs})
+    old_legs = {train_id: before.get(train_id, ()) for train_id in changes}
+    subthreads = list({leg.id: leg for leg in chain(problem.subthreads, *held.values())}.values())
+    stations = _all_stations(problem, chain(subthreads, *old_legs.values()))
+    encoder = _Encoder(stations, subthreads)
 
     trains = {train.id: encoder.request(train) for train in problem.trains}
-    for train_id, legs in legs_by_train(timetable).items():
+    for train_id, legs in held.items():
         trains[train_id]["legs"] = [encoder.subthread_number[leg.id] for leg in legs]
     for unscheduled in timetable.unscheduled:
         trains[unscheduled.train_id]["unscheduled"] = encoder.reason(unscheduled)
@@ -36,28 +40,33 @@ def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None
             trains[train_id] = encoder.withdrawn(train_id, legs)
         trains[train_id] |= {"change": changes[train_id], "previousLegs": encoder.subthreads(legs)}
 
-    edges = encoder.edges(problem)
+    edges = encoder.edges(problem.network.tracks, subthreads)
     data: Json = {
         "summary": _summary(problem, timetable),
         "comparesWithPrevious": previous is not None,
         "stations": _station_rows(stations, edges),
         "edges": edges,
-        "subthreads": encoder.subthreads(problem.subthreads),
+        "subthreads": encoder.subthreads(subthreads),
         "possessions": [encoder.possession(possession) for possession in problem.possessions],
         "trains": list(trains.values()),
     }
     return data | {"clock": encoder.clock(problem.time_zone)}
 
 
-def _all_stations(problem: Problem, old_legs: Iterable[Subthread]) -> list[Station]:
+def _all_stations(problem: Problem, legs: Iterable[Subthread]) -> list[Station]:
     """The listed stations, then those that are only mentioned."""
     mentioned = [end for t in problem.network.tracks for end in (t.station_a, t.station_b)]
-    for legs in (problem.subthreads, old_legs):
-        mentioned += [end for leg in legs for end in (leg.from_station, leg.to_station)]
-    mentioned += [end for train in problem.trains for end in (train.origin, train.destination)]
+    mentioned += [end for leg in legs for end in (leg.from_station, leg.to_station)]
+    mentioned += [end for p in problem.possessions for end in (p.station_a, p.station_b)]
+    for train in problem.trains:
+        mentioned += [train.origin, *_via_stations(train), train.destination]
     listed = {station.id for station in problem.network.stations}
     inferred = [Station(id=name) for name in dict.fromkeys(mentioned) if name not in listed]
     return [*problem.network.stations, *inferred]
+
+
+def _via_stations(train: Train) -> Sequence[str]:
+    return [step.to_station for step in train.route[:-1]] or train.via_stations
 
 
 def _station_rows(stations: Sequence[Station], edges: Sequence[tuple[int, int]]) -> list[Json]:
@@ -98,15 +107,15 @@ def _summary(problem: Problem, timetable: Timetable) -> Json:
 class _Encoder:
     """Turns ids into positions and timestamps into seconds, and remembers the moments it saw."""
 
-    def __init__(self, problem: Problem, stations: Sequence[Station]) -> None:
-        self.subthread_number = {leg.id: number for number, leg in enumerate(problem.subthreads)}
+    def __init__(self, stations: Sequence[Station], subthreads: Sequence[Subthread]) -> None:
+        self.subthread_number = {leg.id: number for number, leg in enumerate(subthreads)}
         self._station_number = {station.id: number for number, station in enumerate(stations)}
-        self._epoch = min((leg.departure_time.seconds for leg in problem.subthreads), default=0)
+        self._epoch = min((leg.departure_time.seconds for leg in subthreads), default=0)
         self._moments: set[int] = set()
 
-    def edges(self, problem: Problem) -> list[tuple[int, int]]:
-        pairs = {(track.station_a, track.station_b) for track in problem.network.tracks}
-        pairs |= {(leg.from_station, leg.to_station) for leg in problem.subthreads}
+    def edges(self, tracks: Iterable[Track], legs: Iterable[Subthread]) -> list[tuple[int, int]]:
+        pairs = {(track.station_a, track.station_b) for track in tracks}
+        pairs |= {(leg.from_station, leg.to_station) for leg in legs}
         ends = ((self._station_number[a], self._station_number[b]) for a, b in pairs)
         return sorted({(min(pair), max(pair)) for pair in ends})
 
@@ -119,17 +128,17 @@ class _Encoder:
             "track": [leg.track for leg in legs],
             "departure": [self._time(leg.departure_time) for leg in legs],
             "arrival": [self._time(leg.arrival_time) for leg in legs],
+            # "or 0" writes 0, not 0.0, for the many without a limit.
             "maxLength": [leg.max_length_metres or 0 for leg in legs],
             "maxMass": [leg.max_mass_tonnes or 0 for leg in legs],
         }
 
     def request(self, train: Train) -> Json:
-        via = [step.to_station for step in train.route[:-1]] or train.via_stations
         row: Json = {
             "id": train.id,
             "origin": self._station_number[train.origin],
             "destination": self._station_number[train.destination],
-            "via": [self._station_number[station] for station in via],
+            "via": [self._station_number[station] for station in _via_stations(train)],
             "ready": self._time(train.ready_time),
             "priority": train.priority or 1,
             "length": train.length_metres,
@@ -154,11 +163,10 @@ class _Encoder:
         }
 
     def reason(self, train: UnscheduledTrain) -> Json:
-        # A later version of the service may know more reasons.
-        code = Reason.Name(train.reason) if train.reason in Reason.values() else ""
+        code = Reason.Name(train.reason)
         words = code.removeprefix("REASON_").replace("_", " ").capitalize()
         return {
-            "reason": words if train.reason and words else "Not stated",
+            "reason": words if train.reason else "Not stated",
             "explanation": train.explanation,
             "blockingTrainIds": list(train.blocking_train_ids),
             "strandedAt": self._station_number.get(train.stranded_at),

@@ -18,6 +18,7 @@ Neighbours = Sequence[Sequence[int]]
 _KILOMETRES_A_DEGREE = 111.2
 _MOST_PIVOTS = 60
 _MOST_SIBLINGS = 12
+_ANCHORS_FOR_A_MAP = 4
 _ROUNDS = 150
 
 
@@ -158,7 +159,7 @@ def _stress_terms(
     weight = 1 / distance**2
 
     # On a map, a count of edges says little about long distances, and real places hold the shape.
-    if free.sum() * 2 > len(free):
+    if (~free).sum() < _ANCHORS_FOR_A_MAP:
         row, far_station = np.nonzero((hops > 2) & free)
         stations_a_pivot = len(neighbours) / len(pivots)
         far = hops[row, far_station]

@@ -47,7 +47,9 @@ export function spaceKeeper() {
   const taken = [];
   return (x, y, width, height) => {
     const clashes = taken.some(
-      (box) => Math.abs(box.x - x) * 2 < box.width + width && Math.abs(box.y - y) * 2 < box.height + height,
+      (box) =>
+        Math.abs(box.x - x) * 2 < box.width + width &&
+        Math.abs(box.y - y) * 2 < box.height + height,
     );
     return !clashes && taken.push({ x, y, width, height });
   };
@@ -55,7 +57,10 @@ export function spaceKeeper() {
 
 function distance(x, y, [x0, y0], [x1, y1]) {
   const [dx, dy] = [x1 - x0, y1 - y0];
-  const along = Math.max(0, Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
+  const along = Math.max(
+    0,
+    Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)),
+  );
   return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
 }
 
@@ -73,16 +78,18 @@ const hideTooltip = () => (byId("tooltip").hidden = true);
 
 /**
  * Draws a scene, which has:
- * - traces and margin, as Plotly takes them;
- * - home(size): the ranges { x, y } that show all of it;
- * - layout(view): the axes, labels and shapes that suit a view;
- * - targets: lists of marks to point at, the most wanted first. A mark is a segment or, with
- *   isArea, a rectangle. It has describe() for its tooltip and may have pick() for a click.
+ * - margin, as Plotly takes it;
+ * - home(size), the ranges { x, y } that show all of it, and opening(size), those to begin with;
+ * - zoomsAcrossOnly, where the buttons are to leave y alone;
+ * - render(view), which gives what suits that view: Plotly's traces, axes, shapes and annotations,
+ *   and targets. These are lists of marks to point at, the most wanted first. A mark is a segment
+ *   or, with isArea, a rectangle. It has describe() for its tooltip and may have pick() for a click.
  */
 export class Chart {
   #node;
   #scene;
   #ranges;
+  #targets;
 
   constructor(id, fileName) {
     this.#node = byId(id);
@@ -90,8 +97,15 @@ export class Chart {
       byId(`${id}-tools`),
       button("+", () => this.#zoom(1 / 2), { ariaLabel: "Zoom in" }),
       button("−", () => this.#zoom(2), { ariaLabel: "Zoom out" }),
-      button("Fit", () => this.#fit()),
-      button("Save image", () => Plotly.downloadImage(this.#node, { filename: fileName, scale: 2, width: null, height: null })),
+      button("Show all", () => this.#fit()),
+      button("Save image", () =>
+        Plotly.downloadImage(this.#node, {
+          filename: fileName,
+          scale: 2,
+          width: null,
+          height: null,
+        }),
+      ),
     );
   }
 
@@ -101,8 +115,7 @@ export class Chart {
     byId(`${this.#node.id}-tools`).hidden = true;
   }
 
-  /** Shows a scene in the ranges given, or else in those of the scene before. */
-  show(scene, ranges) {
+  show(scene, { keepsZoom }) {
     const isFirst = !this.#scene;
     if (isFirst) {
       this.#node.classList.remove("empty");
@@ -110,8 +123,7 @@ export class Chart {
       byId(`${this.#node.id}-tools`).hidden = false;
     }
     this.#scene = scene;
-    if (ranges || isFirst) this.#ranges = { ...scene.home(this.#size()), ...ranges };
-    this.#draw();
+    this.#draw(keepsZoom && !isFirst ? this.#ranges : scene.opening(this.#size()));
     if (isFirst) this.#listen();
   }
 
@@ -131,11 +143,13 @@ export class Chart {
     return { x, y, width, height, toPixels };
   }
 
-  #draw() {
-    const { xaxis, yaxis, ...layout } = this.#scene.layout(this.#view());
+  #draw(ranges) {
+    this.#ranges = ranges;
+    const { traces, targets, xaxis, yaxis, ...layout } = this.#scene.render(this.#view());
+    this.#targets = targets;
     Plotly.react(
       this.#node,
-      this.#scene.traces,
+      traces,
       {
         ...layout,
         xaxis: { ...xaxis, type: "linear", zeroline: false, range: [...this.#ranges.x] },
@@ -149,31 +163,29 @@ export class Chart {
       },
       CONFIG,
     );
-    this.#readRanges();
+    this.#ranges = this.#plottedRanges();
     hideTooltip();
   }
 
-  #readRanges() {
+  #plottedRanges() {
     const { xaxis, yaxis } = this.#node.layout;
-    this.#ranges = { x: [...xaxis.range], y: [...yaxis.range] };
+    return { x: [...xaxis.range], y: [...yaxis.range] };
   }
 
   #fit() {
-    this.show(this.#scene, {});
+    this.#draw(this.#scene.home(this.#size()));
   }
 
   #zoom(factor) {
-    const scaled = ([low, high]) => [-1, 1].map((side) => (low + high + side * factor * (high - low)) / 2);
+    const scaled = ([low, high]) =>
+      [-1, 1].map((side) => (low + high + side * factor * (high - low)) / 2);
     const { x, y } = this.#ranges;
-    this.show(this.#scene, { x: scaled(x), y: this.#scene.zoomsAcrossOnly ? y : scaled(y) });
+    this.#draw({ x: scaled(x), y: this.#scene.zoomsAcrossOnly ? y : scaled(y) });
   }
 
   #listen() {
     const node = this.#node;
-    node.on("plotly_relayout", () => {
-      this.#readRanges();
-      this.#draw();
-    });
+    node.on("plotly_relayout", () => this.#draw(this.#plottedRanges()));
     node.on("plotly_doubleclick", () => setTimeout(() => this.#fit()));
     // The wheel scrolls the page. With Ctrl, as in a pinch, Plotly gets it and zooms.
     node.addEventListener("wheel", (event) => event.ctrlKey || event.stopPropagation(), true);
@@ -190,7 +202,9 @@ export class Chart {
       if (mark?.pick) mark.pick();
       else if (mark) showTooltip(mark.describe(), event);
     });
-    new ResizeObserver(() => node.clientWidth !== node.layout.width && this.#draw()).observe(node);
+    new ResizeObserver(
+      () => node.clientWidth !== node.layout.width && this.#draw(this.#ranges),
+    ).observe(node);
   }
 
   // Plotly's own hover finds only the ends of a line.
@@ -199,7 +213,7 @@ export class Chart {
     const [x, y] = [clientX - left - this.#scene.margin.l, clientY - top - this.#scene.margin.t];
     const { width, height, toPixels } = this.#view();
     if (x > width || y < 0 || y > height) return null;
-    for (const marks of this.#scene.targets) {
+    for (const marks of this.#targets) {
       let [nearest, least] = [null, REACH_PIXELS];
       for (const mark of marks) {
         if (x < 0 && !mark.reachesMargin) continue;

@@ -5,7 +5,17 @@ import { clock } from "report/plan.js";
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;
-const TICK_STEPS = [10, 30, 60, 120, 300, 600, 900, 1800, ...[1, 2, 3, 6, 12, 24].map((n) => n * HOUR)];
+const TICK_STEPS = [
+  10,
+  30,
+  60,
+  120,
+  300,
+  600,
+  900,
+  1800,
+  ...[1, 2, 3, 6, 12, 24].map((n) => n * HOUR),
+];
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 

@@ -9,7 +9,8 @@ export const edgesAlong = (corridor) =>
   corridor.slice(1).map((station, index) => corridor[index].edgeTo.get(station));
 
 /** Running time, up to doubled on quiet edges: of two similar ways, the one with the trains wins. */
-const effort = (edge) => (edge.usualRunningTime ?? UNSERVED_EDGE_SECONDS) * (1 + 1 / (1 + edge.load));
+const effort = (edge) =>
+  (edge.usualRunningTime ?? UNSERVED_EDGE_SECONDS) * (1 + 1 / (1 + edge.load));
 
 /** Dijkstra's search up to the goal or, without one, to the farthest station. */
 function search(start, goal, avoided) {
@@ -58,13 +59,31 @@ export function corridorOf(train) {
   return corridorThrough(stops) ?? stops;
 }
 
+/** 1 for a straight line, less for a route that doubles back, whose graph would be a tangle. */
+function directness(corridor) {
+  if (!corridor.every((station) => station.located)) return 1;
+  const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y) + 0.001;
+  const length = sum(
+    corridor.slice(1).map((station, index) => apart(corridor[index], station)),
+    Number,
+  );
+  return apart(corridor[0], corridor.at(-1)) / length;
+}
+
 const routes = trains
   .flatMap((train) => [stationsOf(train.legs), stationsOf(train.previousLegs)])
   .filter((route) => route.length)
-  .map((corridor) => ({ corridor, edges: edgesAlong(corridor).filter(Boolean) }));
+  .map((corridor) => ({
+    corridor,
+    edges: edgesAlong(corridor).filter(Boolean),
+    directness: directness(corridor),
+  }));
 
 function busiest(candidates, worth) {
-  const scored = candidates.map((route) => ({ route, score: sum(route.edges, worth) }));
+  const scored = candidates.map((route) => ({
+    route,
+    score: sum(route.edges, worth) * route.directness ** 2,
+  }));
   return scored.reduce((a, b) => (b.score > a.score ? b : a), { score: 0 }).route;
 }
 
@@ -89,5 +108,7 @@ export function suggestedCorridors() {
     for (const edge of route.edges) shown.add(edge);
   }
   if (corridors.length || !edges.length) return corridors;
-  return [corridorOver(edges.reduce((a, b) => (b.subthreads.length > a.subthreads.length ? b : a)))];
+  return [
+    corridorOver(edges.reduce((a, b) => (b.subthreads.length > a.subthreads.length ? b : a))),
+  ];
 }

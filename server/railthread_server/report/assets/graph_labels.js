@@ -20,18 +20,34 @@ export function timeAxis({ x: [start, end], width }) {
     const beginsDay = time === firstShown || day(time) !== day(tickvals[index - 1] ?? time);
     return beginsDay ? `${timeOfDay(time)}<br><b>${day(time)}</b>` : timeOfDay(time);
   });
-  return { ...FRAME, tickvals, ticktext, tickangle: 0, ticks: "outside", tickcolor: "#aab6c3", gridcolor: "#edf0f4" };
+  return {
+    ...FRAME,
+    tickvals,
+    ticktext,
+    tickangle: 0,
+    ticks: "outside",
+    tickcolor: "#aab6c3",
+    gridcolor: "#edf0f4",
+  };
 }
 
 export function stationAxis(levels, { toPixels }) {
   const stations = [...levels.keys()];
   const hasRoom = spaceKeeper();
-  const byImportance = [stations[0], stations.at(-1), ...[...stations].sort((a, b) => b.load - a.load)];
-  const named = new Set(byImportance.filter((station) => hasRoom(0, toPixels(0, levels.get(station))[1], 1, 12)));
+  const byImportance = [
+    stations[0],
+    stations.at(-1),
+    ...[...stations].sort((a, b) => b.load - a.load),
+  ];
+  const named = new Set(
+    byImportance.filter((station) => hasRoom(0, toPixels(0, levels.get(station))[1], 1, 12)),
+  );
   return {
     ...FRAME,
     tickvals: [...levels.values()],
-    ticktext: stations.map((station) => (named.has(station) ? plainLabel(stationLabel(station)) : " ")),
+    ticktext: stations.map((station) =>
+      named.has(station) ? plainLabel(stationLabel(station)) : " ",
+    ),
     ticks: "outside",
     tickcolor: "#aab6c3",
     gridcolor: "#d5dce4",
@@ -40,7 +56,16 @@ export function stationAxis(levels, { toPixels }) {
 
 /** Lines at midnight and at clock changes, and a note on each change. */
 export function dayMarkers({ x: [start, end] }) {
-  const upright = (x, line) => ({ type: "line", layer: "below", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
+  const upright = (x, line) => ({
+    type: "line",
+    layer: "below",
+    x0: x,
+    x1: x,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line,
+  });
   const changes = clockChanges(start, end);
   if (end - start > 40 * 86400) return { shapes: [], annotations: [] };
   return {
@@ -66,7 +91,13 @@ export function trainLabels(runs, isProminent, { width, height, toPixels }) {
     .map((run) => {
       const [[left, from], [right, to]] = [toPixels(run.x0, run.y0), toPixels(run.x1, run.y1)];
       const [dx, dy] = [right - left, to - from];
-      return { run, x: left + dx / 2, y: from + dy / 2, length: Math.hypot(dx, dy), angle: Math.atan2(dy, dx) };
+      return {
+        run,
+        x: left + dx / 2,
+        y: from + dy / 2,
+        length: Math.hypot(dx, dy),
+        angle: Math.atan2(dy, dx),
+      };
     })
     .filter(({ x, y }) => x > 15 && x < width - 15 && y > 15 && y < height - 15)
     .sort((a, b) => isProminent(b.run.train) - isProminent(a.run.train) || b.length - a.length);
@@ -87,8 +118,13 @@ export function trainLabels(runs, isProminent, { width, height, toPixels }) {
       yshift: 8 * cos,
       textangle: (angle * 180) / Math.PI,
       showarrow: false,
-      opacity: isProminent(run.train) ? 1 : 0.6,
-      font: { size: 11, weight: 600, color: colourOf(run.train), shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 2px #fff" },
+      opacity: isProminent(run.train) ? 1 : 0.7,
+      font: {
+        size: 11,
+        weight: 600,
+        color: colourOf(run.train),
+        shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 2px #fff",
+      },
     });
   }
   return [...labels.values()];

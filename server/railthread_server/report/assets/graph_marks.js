@@ -16,7 +16,7 @@ export function subthreadsOn(corridor) {
   );
 }
 
-export const trainsOf = (legs) => [...new Set(legs.map((leg) => leg.train))].filter(Boolean);
+const trainsOf = (legs) => [...new Set(legs.map((leg) => leg.train))];
 
 /** From 0 at the top to -1, by usual running time, but with room for each station's name. */
 function levelsOf(corridor) {
@@ -26,47 +26,71 @@ function levelsOf(corridor) {
   const gaps = times.map((time) => (time ?? mean) + (mean * corridor.length) / 25);
   const total = sum(gaps, (gap) => gap);
   let level = 0;
-  return new Map(corridor.map((station, index) => [station, (level -= (gaps[index - 1] ?? 0) / total)]));
+  return new Map(
+    corridor.map((station, index) => [station, (level -= (gaps[index - 1] ?? 0) / total)]),
+  );
 }
 
 export function marksOn(corridor, picked) {
   const levels = levelsOf(corridor);
   const isOn = (leg) => levels.has(leg.from) && levels.has(leg.to);
-  const along = (leg) => ({ x0: leg.departure, y0: levels.get(leg.from), x1: leg.arrival, y1: levels.get(leg.to) });
-  const standing = (station, x0, x1) => ({ x0, x1, y0: levels.get(station), y1: levels.get(station) });
-  const of = (train, place, describe) => ({ ...place, train, describe, pick: () => select({ train }) });
+  const along = (leg) => ({
+    x0: leg.departure,
+    y0: levels.get(leg.from),
+    x1: leg.arrival,
+    y1: levels.get(leg.to),
+  });
+  const standing = (station, x0, x1) => ({
+    x0,
+    x1,
+    y0: levels.get(station),
+    y1: levels.get(station),
+  });
+  const of = (train, place, describe) => ({
+    ...place,
+    train,
+    describe,
+    pick: () => select({ train }),
+  });
+
+  const unusedMark = (leg) => ({ ...along(leg), describe: () => tooltips.describeLeg(leg) });
+  const dwellMarks = (train, chain, describe) =>
+    chain.slice(1).flatMap((onward, index) => {
+      const inward = chain[index];
+      if (inward.arrival === onward.departure || !(isOn(inward) || isOn(onward))) return [];
+      const stand = [onward.from, inward.arrival, onward.departure];
+      return of(train, standing(...stand), () => describe(train, ...stand));
+    });
 
   const legs = subthreadsOn(corridor);
-  const trains = trainsOf(legs);
+  const unused = legs.filter((leg) => !leg.train);
   const used = legs.filter((leg) => leg.train);
 
   const marks = {
     levels,
-    free: legs
-      .filter((leg) => !leg.train)
-      .map((leg) => ({ ...along(leg), describe: () => tooltips.describeLeg(leg) })),
+    free: unused.filter((leg) => !leg.isClosed).map(unusedMark),
+    closed: unused.filter((leg) => leg.isClosed).map(unusedMark),
     runs: used.map((leg) => of(leg.train, along(leg), () => tooltips.describeLeg(leg))),
-    dwells: trains.flatMap((train) =>
-      train.legs.slice(1).flatMap((onward, index) => {
-        const inward = train.legs[index];
-        const stand = [onward.from, inward.arrival, onward.departure];
-        if (inward.arrival === onward.departure || !(isOn(inward) || isOn(onward))) return [];
-        return of(train, standing(...stand), () => tooltips.describeDwell(train, ...stand));
-      }),
+    dwells: trainsOf(used).flatMap((train) =>
+      dwellMarks(train, train.legs, tooltips.describeDwell),
     ),
     ends: used.flatMap(({ train, from, to, departure, arrival }) => [
       ...(from === train.origin ? [{ ...point(departure, levels.get(from)), train }] : []),
       ...(to === train.destination ? [{ ...point(arrival, levels.get(to)), train }] : []),
     ]),
-    previous: changed.flatMap((train) =>
-      train.previousLegs
+    previous: changed.flatMap((train) => [
+      ...train.previousLegs
         .filter(isOn)
         .map((leg) => of(train, along(leg), () => tooltips.describePreviousLeg(train, leg))),
-    ),
+      ...dwellMarks(train, train.previousLegs, tooltips.describePreviousDwell),
+    ]),
     stranded: stranded
       .filter((train) => levels.has(train.strandedAt))
       .map((train) => {
-        const place = point(train.legs.at(-1)?.arrival ?? train.ready, levels.get(train.strandedAt));
+        const place = point(
+          train.legs.at(-1)?.arrival ?? train.ready,
+          levels.get(train.strandedAt),
+        );
         return of(train, place, () => tooltips.describeStranded(train));
       }),
     possessions: possessions
@@ -80,15 +104,24 @@ export function marksOn(corridor, picked) {
   };
 
   const timesOf = (list) => list.flatMap(({ x0, x1 }) => [x0, x1]);
-  const times = timesOf([...marks.free, ...marks.runs, ...marks.dwells, ...marks.previous]);
+  const times = timesOf([
+    ...marks.free,
+    ...marks.closed,
+    ...marks.runs,
+    ...marks.dwells,
+    ...marks.previous,
+  ]);
   marks.period = extent(times.length ? times : [picked?.ready ?? marks.possessions[0]?.x0 ?? 0]);
 
   // Only the picked train's wait: those of all trains would run together along the origin's line.
   marks.waits = [];
   if (picked?.ready !== undefined && levels.has(picked.origin)) {
     const latest = Math.max(marks.period[1], picked.ready);
-    const until = picked.departure ?? Math.min(picked.ready + (picked.maxOriginWait ?? Infinity), latest);
-    marks.waits.push(of(picked, standing(picked.origin, picked.ready, until), () => tooltips.describeWait(picked)));
+    const until =
+      picked.departure ?? Math.min(picked.ready + (picked.maxOriginWait ?? Infinity), latest);
+    marks.waits.push(
+      of(picked, standing(picked.origin, picked.ready, until), () => tooltips.describeWait(picked)),
+    );
   }
   marks.stations = corridor.map((station) => ({
     ...standing(station, marks.period[0] - 1e9, marks.period[1] + 1e9),

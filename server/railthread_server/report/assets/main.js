@@ -11,7 +11,8 @@ import { showSummary } from "report/summary.js";
 import { showTrains, showUnscheduled } from "report/train_tables.js";
 
 const optional = { possessions, stranded, previous: changed };
-for (const key of document.querySelectorAll("[data-needs]")) key.hidden = !optional[key.dataset.needs].length;
+for (const key of document.querySelectorAll("[data-needs]"))
+  key.hidden = !optional[key.dataset.needs].length;
 
 showSummary();
 showTrains();

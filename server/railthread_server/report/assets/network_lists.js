@@ -42,7 +42,11 @@ export function showNetworkLists(measure) {
       "div",
       {},
       edgeLink(edge.a, edge.b),
-      element("p.muted", {}, `${count(edge.load, "train")} · ${percent(edge.shareUsed)} of ${count(edge.subthreads.length, "subthread")}`),
+      element(
+        "p.muted",
+        {},
+        `${count(edge.load, "train")} · ${percent(edge.shareUsed)} of ${count(edge.subthreads.length, "subthread")}`,
+      ),
       meter([measure(edge) / measure(busiest[0]), BLUE]),
     );
   fill(

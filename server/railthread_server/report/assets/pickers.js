@@ -28,7 +28,8 @@ function stationNames() {
 
 function complain(message, field = null) {
   byId("pick-message").textContent = message;
-  for (const input of document.querySelectorAll("#graph-section input")) input.ariaInvalid = input === field;
+  for (const input of document.querySelectorAll("#graph-section input"))
+    input.ariaInvalid = input === field;
 }
 
 function setUpStations() {
@@ -44,12 +45,18 @@ function setUpStations() {
   byId("pick-stations").onchange = () => {
     const filled = [from, via, to].filter((field) => field.value.trim());
     const unknown = filled.find((field) => !find(field.value));
-    if (unknown) return complain(`“${unknown.value}” does not name one station. Pick one from the list.`, unknown);
+    if (unknown)
+      return complain(
+        `“${unknown.value}” does not name one station. Pick one from the list.`,
+        unknown,
+      );
     if (!filled.includes(from) || !filled.includes(to)) return complain("");
     const stops = filled.map((field) => find(field.value));
     typedCorridor = corridorThrough(stops);
     if (typedCorridor) return pickCorridor(typedCorridor);
-    return complain(`No line leads ${stops.map((stop) => stop.name).join(" → ")} without visiting a station twice.`);
+    return complain(
+      `No line leads ${stops.map((stop) => stop.name).join(" → ")} without visiting a station twice.`,
+    );
   };
   onSelection(() => {
     from.value = names.get(selection.corridor[0]) ?? "";
@@ -59,7 +66,10 @@ function setUpStations() {
 }
 
 function setUpTrain() {
-  const find = offer("train-ids", trains.map((train) => [train.id, train]));
+  const find = offer(
+    "train-ids",
+    trains.map((train) => [train.id, train]),
+  );
   const field = byId("pick-train");
   field.onchange = () => {
     if (!field.value.trim()) return select({ train: null });
@@ -72,7 +82,11 @@ function setUpTrain() {
 function setUpSuggestions(corridors) {
   const field = byId("pick-corridor");
   const other = Object.assign(new Option("Busiest corridors…"), { disabled: true });
-  fill(field, other, corridors.map((corridor) => new Option(between(corridor[0], corridor.at(-1)))));
+  fill(
+    field,
+    other,
+    corridors.map((corridor) => new Option(between(corridor[0], corridor.at(-1)))),
+  );
   field.onchange = () => pickCorridor(corridors[field.selectedIndex - 1]);
   onSelection(() => (field.selectedIndex = corridors.indexOf(selection.corridor) + 1));
 }

@@ -47,7 +47,7 @@ export const possessions = data.possessions.map((row) => ({
 function statusOf(row) {
   if (row.change === "withdrawn") return "withdrawn";
   if (!row.unscheduled) return "scheduled";
-  return row.unscheduled.strandedAt === null ? "unscheduled" : "stranded";
+  return row.legs.length || row.unscheduled.strandedAt !== null ? "stranded" : "unscheduled";
 }
 
 function readTrain(row) {
@@ -60,7 +60,7 @@ function readTrain(row) {
     destination: stations[row.destination],
     via: row.via.map((station) => stations[station]),
     previousLegs: row.previousLegs ? readSubthreads(row.previousLegs) : [],
-    strandedAt: stations[row.unscheduled?.strandedAt],
+    strandedAt: row.unscheduled && (legs.at(-1)?.to ?? stations[row.unscheduled.strandedAt]),
     departure: legs[0]?.departure,
   };
   for (const leg of legs) leg.train = train;
@@ -71,8 +71,12 @@ function addCost(train) {
   train.arrival = train.legs.at(-1).arrival;
   train.running = sum(train.legs, (leg) => leg.arrival - leg.departure);
   train.dwell = train.arrival - train.departure - train.running;
-  train.originWait = train.departure - train.ready;
-  train.cost = sum(Object.entries(summary.weights), ([part, weight]) => (weight * train[part]) / 60);
+  // A train under way may have left before a ready time that has since been put back.
+  train.originWait = Math.max(train.departure - train.ready, 0);
+  train.cost = sum(
+    Object.entries(summary.weights),
+    ([part, weight]) => (weight * train[part]) / 60,
+  );
 }
 
 export const trains = data.trains.map(readTrain);
@@ -88,14 +92,23 @@ for (const train of trains) {
   train.blockers = blockerIds.map((id) => trainById.get(id)).filter(Boolean);
 }
 for (const leg of subthreads) leg.from.edgeTo.get(leg.to).subthreads.push(leg);
-for (const possession of possessions) possession.a.edgeTo.get(possession.b)?.possessions.push(possession);
+for (const possession of possessions)
+  possession.a.edgeTo.get(possession.b)?.possessions.push(possession);
+/** Touching is no overlap, and a track that is not named stands for any. */
+const closes = ({ track, start, end }, leg) =>
+  start < leg.arrival && leg.departure < end && (!track || !leg.track || track === leg.track);
+
 for (const edge of edges) {
+  for (const leg of edge.subthreads)
+    leg.isClosed = edge.possessions.some((possession) => closes(possession, leg));
   const times = edge.subthreads.map((leg) => leg.arrival - leg.departure).sort((a, b) => a - b);
   edge.usualRunningTime = times[times.length >> 1];
   edge.load = sum(edge.subthreads, (leg) => (leg.train ? 1 : 0));
   edge.shareUsed = edge.load && edge.load / edge.subthreads.length;
 }
-for (const station of stations) station.load = sum([...station.edgeTo.values()], (edge) => edge.load);
+for (const station of stations)
+  station.load = sum([...station.edgeTo.values()], (edge) => edge.load);
 
 /** The stations that a chain of legs visits. */
-export const stationsOf = (legs) => (legs.length ? [legs[0].from, ...legs.map((leg) => leg.to)] : []);
+export const stationsOf = (legs) =>
+  legs.length ? [legs[0].from, ...legs.map((leg) => leg.to)] : [];

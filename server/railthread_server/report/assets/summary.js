@@ -23,14 +23,18 @@ const card = (id, title, figure, unit, ...content) =>
     content,
   );
 
-const note = (...phrases) => element("p.muted", {}, phrases.filter(Boolean).join(" · "));
+const note = (...phrases) =>
+  element("p.muted", {}, phrases.filter(Boolean).join(" · ").replace(/(\d) /g, "$1\u00a0"));
 
 function trainsCard() {
   const { scheduled, unscheduled, stranded } = plan;
   const total = scheduled.length + unscheduled.length;
   const { servedPriority, servedPriorityBound } = summary;
   const hasPriorities = plan.trains.some((train) => train.priority > 1);
-  const bound = servedPriorityBound === null ? "no bound known" : `at most ${number(servedPriorityBound)} possible`;
+  const bound =
+    servedPriorityBound === null
+      ? "no bound known"
+      : `at most ${number(servedPriorityBound)} possible`;
   return card(
     "trains",
     "Trains scheduled",
@@ -75,7 +79,10 @@ const qualityCard = () =>
     summary.gap,
     "",
     element(`span.badge.${summary.tone}`, {}, summary.verdict),
-    note(summary.lowerBound !== null && `Lower bound ${number(summary.lowerBound)}`, summary.ending),
+    note(
+      summary.lowerBound !== null && `Lower bound ${number(summary.lowerBound)}`,
+      summary.ending,
+    ),
   );
 
 function catalogueCard() {
@@ -87,7 +94,11 @@ function catalogueCard() {
     number(used),
     `of ${number(subthreads.length)}`,
     meter([used / subthreads.length, BLUE]),
-    note(count(stations.length, "station"), count(edges.length, "edge"), possessions.length > 0 && count(possessions.length, "possession")),
+    note(
+      count(stations.length, "station"),
+      count(edges.length, "edge"),
+      possessions.length > 0 && count(possessions.length, "possession"),
+    ),
   );
 }
 
@@ -96,7 +107,13 @@ function changesCard() {
     const size = plan.changed.filter((train) => train.change === kind).length;
     return size > 0 && `${number(size)} ${kind}`;
   });
-  return card("changes", "Trains changed", number(plan.changed.length), "by the replan", note(...kinds));
+  return card(
+    "changes",
+    "Trains changed",
+    number(plan.changed.length),
+    "by the replan",
+    note(...kinds),
+  );
 }
 
 function daysCovered() {
@@ -110,5 +127,12 @@ export function showSummary() {
   const days = daysCovered();
   if (days) document.title += `, ${days}`;
   fill(byId("period"), days && `${days} · `, `times in ${plan.clock.zone}`);
-  fill(byId("summary"), trainsCard(), costCard(), qualityCard(), catalogueCard(), plan.comparesWithPrevious && changesCard());
+  fill(
+    byId("summary"),
+    trainsCard(),
+    costCard(),
+    qualityCard(),
+    catalogueCard(),
+    plan.comparesWithPrevious && changesCard(),
+  );
 }

@@ -4,18 +4,29 @@
 import { button, choiceButtons, element, fill } from "report/dom.js";
 import { folded, number } from "report/words.js";
 
-const ROWS_A_PAGE = 20;
+const ROWS_A_PAGE = 15;
 const collator = new Intl.Collator("en", { numeric: true });
 
-const cell = (tag, column, content) => element(column.isNumber ? `${tag}.number` : tag, {}, content);
+const cell = (tag, column, content) =>
+  element(column.isNumber ? `${tag}.number` : tag, {}, content);
 
 const bodyRows = (columns, rows) =>
-  rows.map((cells) => element("tr", {}, cells.map((content, index) => cell("td", columns[index], content))));
+  rows.map((cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((content, index) => cell("td", columns[index], content)),
+    ),
+  );
 
-const table = (headers, body) => element("table", {}, element("thead", {}, element("tr", {}, headers)), body);
+const table = (headers, body) =>
+  element("table", {}, element("thead", {}, element("tr", {}, headers)), body);
 
 export const plainTable = (columns, rows) =>
-  table(columns.map((column) => cell("th", column, column.title)), element("tbody", {}, bodyRows(columns, rows)));
+  table(
+    columns.map((column) => cell("th", column, column.title)),
+    element("tbody", {}, bodyRows(columns, rows)),
+  );
 
 /** Rows without a value come last in either direction. */
 function sorted(rows, key, direction) {
@@ -28,7 +39,8 @@ function sorted(rows, key, direction) {
 /** Fills a section with a table to search, filter, sort and leaf through. */
 export function browsableTable(section, { title, rows, columns, filters, searchText, whenEmpty }) {
   const heading = element("h2", {}, title);
-  if (!rows.length) return fill(section, element("div.bar", {}, heading), element("p.empty", {}, whenEmpty));
+  if (!rows.length)
+    return fill(section, element("div.bar", {}, heading), element("p.empty", {}, whenEmpty));
 
   const texts = new Map(rows.map((row) => [row, folded(searchText(row))]));
   const state = { words: [], accepts: () => true, sortedBy: null, direction: 1, page: 0 };
@@ -37,7 +49,8 @@ export function browsableTable(section, { title, rows, columns, filters, searchT
   const body = element("tbody");
   const pager = element("div.pager");
   const headers = columns.map((column) => {
-    const sort = () => update({ sortedBy: column, direction: state.sortedBy === column ? -state.direction : 1 });
+    const sort = () =>
+      update({ sortedBy: column, direction: state.sortedBy === column ? -state.direction : 1 });
     return cell("th", column, column.key ? button(column.title, sort) : column.title);
   });
   const position = element("span", { role: "status" });
@@ -46,15 +59,26 @@ export function browsableTable(section, { title, rows, columns, filters, searchT
   fill(pager, position, element("div.buttons", {}, back, forward));
 
   function draw({ words, accepts, sortedBy, direction, page }) {
-    let found = rows.filter((row) => accepts(row) && words.every((word) => texts.get(row).includes(word)));
+    let found = rows.filter(
+      (row) => accepts(row) && words.every((word) => texts.get(row).includes(word)),
+    );
     if (sortedBy) found = sorted(found, sortedBy.key, direction);
     const [first, end] = [page * ROWS_A_PAGE, Math.min((page + 1) * ROWS_A_PAGE, found.length)];
-    fill(body, bodyRows(columns, found.slice(first, end).map((row) => columns.map((column) => column.cell(row)))));
-    position.textContent = found.length ? `${number(first + 1)}–${number(end)} of ${number(found.length)}` : "No train matches.";
+    fill(
+      body,
+      bodyRows(
+        columns,
+        found.slice(first, end).map((row) => columns.map((column) => column.cell(row))),
+      ),
+    );
+    position.textContent = found.length
+      ? `${number(first + 1)}–${number(end)} of ${number(found.length)}`
+      : "No train matches.";
     back.disabled = page === 0;
     forward.disabled = end === found.length;
     headers.forEach((header, index) => {
-      header.ariaSort = columns[index] === sortedBy ? (direction > 0 ? "ascending" : "descending") : null;
+      header.ariaSort =
+        columns[index] === sortedBy ? (direction > 0 ? "ascending" : "descending") : null;
     });
   }
 

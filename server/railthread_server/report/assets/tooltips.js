@@ -21,12 +21,16 @@ const legFacts = (leg) => ({
 });
 
 export const describeLeg = (leg) =>
-  tooltip(leg.train ? trainTitle(leg.train) : "Free subthread", {
+  tooltip(leg.train ? trainTitle(leg.train) : `${leg.isClosed ? "Closed" : "Free"} subthread`, {
     ...legFacts(leg),
     Train: leg.train && lengthAndMass(leg.train.length, leg.train.mass),
   });
 
-export const describePreviousLeg = (train, leg) => tooltip(`${train.id} · previous path`, legFacts(leg));
+export const describePreviousLeg = (train, leg) =>
+  tooltip(`${train.id} · previous path`, legFacts(leg));
+
+export const describePreviousDwell = (train, station, start, end) =>
+  tooltip(`${train.id} · previous path`, { "Stood at": station.name, Dwell: period(start, end) });
 
 export const describeDwell = (train, station, start, end) =>
   tooltip(trainTitle(train), {
@@ -38,7 +42,7 @@ export const describeDwell = (train, station, start, end) =>
 export const describeWait = (train) =>
   tooltip(trainTitle(train), {
     Ready: `${train.origin.name}, ${dayAndTime(train.ready)}`,
-    Waits: train.legs.length > 0 && duration(train.departure - train.ready),
+    Waits: train.legs.length > 0 && duration(Math.max(train.departure - train.ready, 0)),
     "May wait": train.maxOriginWait === undefined ? "without limit" : duration(train.maxOriginWait),
   });
 
@@ -69,10 +73,14 @@ export function describeStation(station) {
 
 /** The range of one limit over an edge's subthreads, where any has it. */
 function limitRange(edge, limit, unit) {
-  const limits = [...new Set(edge.subthreads.map((leg) => leg[limit] || Infinity))].sort((a, b) => a - b);
+  const limits = [...new Set(edge.subthreads.map((leg) => leg[limit] || Infinity))].sort(
+    (a, b) => a - b,
+  );
   if (!Number.isFinite(limits[0])) return null;
   const ends = [...new Set([limits[0], limits.at(-1)])];
-  return ends.map((value) => (Number.isFinite(value) ? `${number(value)} ${unit}` : "no limit")).join(" to ");
+  return ends
+    .map((value) => (Number.isFinite(value) ? `${number(value)} ${unit}` : "no limit"))
+    .join(" to ");
 }
 
 export function describeEdge(edge) {
@@ -86,6 +94,10 @@ export function describeEdge(edge) {
     Used: lines([towards(edge.b), towards(edge.a)]),
     "Length limit": limitRange(edge, "maxLength", "m"),
     "Mass limit": limitRange(edge, "maxMass", "t"),
-    Possession: lines(edge.possessions.map((closed) => `${period(closed.start, closed.end)}, ${closedTracks(closed)}`)),
+    Possession: lines(
+      edge.possessions.map(
+        (closed) => `${period(closed.start, closed.end)}, ${closedTracks(closed)}`,
+      ),
+    ),
   });
 }

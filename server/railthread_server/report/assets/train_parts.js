@@ -12,13 +12,22 @@ export function openTrain(train) {
   revealGraph();
 }
 
-export const trainLink = (train, open = openTrain) => link([swatch(colourOf(train)), train.id], () => open(train));
+export const trainLink = (train, open = openTrain) =>
+  link([swatch(colourOf(train)), train.id], () => open(train));
 
-export const trainLinks = (trains) => trains.length > 0 && element("div.links", {}, trains.map((train) => trainLink(train)));
+export const trainLinks = (trains) =>
+  trains.length > 0 &&
+  element(
+    "div.links",
+    {},
+    trains.map((train) => trainLink(train)),
+  );
 
-export const statusBadge = ({ status }) => element(`span.badge.${TONES[status]}`, {}, capitalised(status));
+export const statusBadge = ({ status }) =>
+  element(`span.badge.${TONES[status]}`, {}, capitalised(status));
 
-export const changeBadge = ({ change }) => change && element("span.badge.change", {}, capitalised(change));
+export const changeBadge = ({ change }) =>
+  change && element("span.badge.change", {}, capitalised(change));
 
 /** How much later or earlier than before a train arrives, where it arrives in both timetables. */
 export function arrivalShift(train) {

@@ -4,7 +4,13 @@ import { dayAndTime } from "report/clock.js";
 import { byId, element } from "report/dom.js";
 import { comparesWithPrevious, stationsOf, trains, unscheduled } from "report/plan.js";
 import { browsableTable } from "report/table.js";
-import { arrivalShift, changeBadge, statusBadge, trainLink, trainLinks } from "report/train_parts.js";
+import {
+  arrivalShift,
+  changeBadge,
+  statusBadge,
+  trainLink,
+  trainLinks,
+} from "report/train_parts.js";
 import { capitalised, count, duration, number } from "report/words.js";
 
 const text = (title, key) => ({ title, key, cell: key });
@@ -20,24 +26,36 @@ const REQUEST_COLUMNS = [
   { title: "Train", key: (train) => train.id, cell: (train) => trainLink(train) },
   text("Origin", (train) => train.origin.name),
   text("Destination", (train) => train.destination.name),
-  ...(trains.some((train) => train.priority > 1) ? [figure("Priority", (train) => train.priority, number)] : []),
+  ...(trains.some((train) => train.priority > 1)
+    ? [figure("Priority", (train) => train.priority, number)]
+    : []),
 ];
 
 const CHANGE_COLUMN = {
   title: "Change",
   key: (train) => train.change,
-  cell: (train) => [changeBadge(train), arrivalShift(train) && element("div.muted", {}, `arrives ${arrivalShift(train)}`)],
+  cell: (train) => [
+    changeBadge(train),
+    arrivalShift(train) && element("div.muted", {}, `arrives ${arrivalShift(train)}`),
+  ],
 };
 
 function searchText(train) {
   const stations = [train.origin, train.destination, ...stationsOf(train.legs)];
   const { reason, explanation } = train.unscheduled ?? {};
-  return [train.id, train.change, reason, explanation, ...stations.flatMap(({ id, name }) => [id, name])].join(" ");
+  return [
+    train.id,
+    train.change,
+    reason,
+    explanation,
+    ...stations.flatMap(({ id, name }) => [id, name]),
+  ].join(" ");
 }
 
 export function showTrains() {
   const statuses = ["scheduled", "unscheduled", "stranded"];
-  const hasStatus = (status) => (train) => (status === "unscheduled" ? train.unscheduled : train.status === status);
+  const hasStatus = (status) => (train) =>
+    status === "unscheduled" ? train.unscheduled : train.status === status;
   browsableTable(byId("trains"), {
     title: "Trains",
     rows: trains,
@@ -64,7 +82,12 @@ export function showTrains() {
 
 const whyNot = (train) => [
   train.strandedAt &&
-    element("div", {}, statusBadge(train), ` at ${train.strandedAt.name} after ${count(train.legs.length, "leg")}`),
+    element(
+      "div",
+      {},
+      statusBadge(train),
+      ` at ${train.strandedAt.name} after ${count(train.legs.length, "leg")}`,
+    ),
   train.unscheduled.explanation,
   trainLinks(train.blockers),
 ];
@@ -77,11 +100,18 @@ export function showUnscheduled() {
     rows: [...unscheduled].sort((a, b) => Boolean(b.strandedAt) - Boolean(a.strandedAt)),
     whenEmpty: trains.length ? "Every train is scheduled." : "The problem has no trains.",
     searchText,
-    filters: [...new Set(unscheduled.map(reasonOf))].map((name) => ({ name, accepts: (train) => reasonOf(train) === name })),
+    filters: [...new Set(unscheduled.map(reasonOf))].map((name) => ({
+      name,
+      accepts: (train) => reasonOf(train) === name,
+    })),
     columns: [
       ...REQUEST_COLUMNS,
       figure("Ready", (train) => train.ready, dayAndTime),
-      { title: "Reason", key: reasonOf, cell: (train) => element("span.badge.fair", {}, reasonOf(train)) },
+      {
+        title: "Reason",
+        key: reasonOf,
+        cell: (train) => element("span.badge.fair", {}, reasonOf(train)),
+      },
       { title: "Explanation", cell: whyNot },
     ],
   });

@@ -12,12 +12,9 @@ export const percent = (share) => `${Math.round(100 * share)} %`;
 export const capitalised = (word) => word[0].toUpperCase() + word.slice(1);
 
 export function duration(seconds) {
-  const parts = [
-    [Math.floor(seconds / 3600), "h"],
-    [Math.floor(seconds / 60) % 60, "min"],
-    [seconds % 60, "s"],
-  ].filter(([amount]) => amount);
-  return parts.map(([amount, unit]) => `${number(amount)} ${unit}`).join(" ") || "0 min";
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  const whole = hours ? `${number(hours)} h ${String(minutes).padStart(2, "0")}` : minutes;
+  return seconds % 60 ? `${whole} min ${seconds % 60} s` : `${whole} min`;
 }
 
 export const lengthAndMass = (metres, tonnes) =>

@@ -1,0 +1,127 @@
+"""Uses an open report as its reader would, and reads what is drawn from the SVG itself."""
+
+from itertools import pairwise
+
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
+
+# The ends of every line of the named traces, and where each tick stands, in pixels of the window.
+_LINES = """([chart, name]) => [...document.querySelectorAll(`#${chart} .scatterlayer .trace`)]
+    .filter((trace) => trace.__data__[0].trace.name === name)
+    .flatMap((trace) => [...trace.querySelectorAll("path.js-line")])
+    .map((path) => ({
+        colour: path.style.stroke,
+        ends: [0, path.getTotalLength()].map((length) => {
+            const { x, y } = path.getPointAtLength(length).matrixTransform(path.getScreenCTM());
+            return [x, y];
+        }),
+    }))"""
+_TICKS = """(axis) => [...document.querySelectorAll(`#graph .${axis}tick text`)].map((text) => {
+    const { e, f } = text.getScreenCTM();
+    const label = (text.querySelector(".line") ?? text).textContent;
+    return [label, axis === "x" ? e : f];
+})"""
+
+
+class Reader:
+    def __init__(self, page):
+        self.page = page
+
+    def type(self, field, text):
+        self.page.fill(field, text)
+        self.page.press(field, "Enter")
+
+    def pick_train(self, train_id):
+        self.type("#pick-train", train_id)
+
+    def pick_corridor(self, first, last, via=""):
+        self.page.fill("#pick-from", first)
+        self.page.fill("#pick-to", last)
+        self.type("#pick-via", via)
+        self.page.locator("#pick-via").blur()
+
+    def press(self, section, label):
+        self.page.locator(section).get_by_role("button", name=label, exact=True).click()
+
+    def text(self, selector):
+        return " ".join(self.page.inner_text(selector).split())
+
+    def texts(self, selector):
+        return self.page.locator(selector).all_text_contents()
+
+    def first_column(self, section):
+        return self.texts(f"{section} tbody td:first-child")
+
+    def stations(self):
+        return [label for label, _ in sorted(self._ticks("y"), key=lambda tick: tick[1])]
+
+    def times(self):
+        return [label for label, _ in self._ticks("x")]
+
+    def colours(self, trace):
+        return [line["colour"] for line in self.page.evaluate(_LINES, ["graph", trace])]
+
+    def lines(self, trace):
+        """Each line as (station, minute, station, minute), read off the axes of the graph.
+
+        Minutes are those of the first tick's day, and go on counting past midnight.
+        """
+        return sorted(
+            tuple(part for x, y in line["ends"] for part in self._read_off(x, y))
+            for line in self.page.evaluate(_LINES, ["graph", trace])
+        )
+
+    def block(self, selector):
+        box = self.page.locator(selector).evaluate(
+            "(node) => node.getBoundingClientRect().toJSON()"
+        )
+        corners = (box["x"], box["y"]), (box["x"] + box["width"], box["y"] + box["height"])
+        return tuple(part for x, y in corners for part in self._read_off(x, y))
+
+    def point_at(self, minute, *stations):
+        """Moves the mouse to a minute, at a station or midway between two. Returns the tooltip."""
+        self.page.locator("#graph").scroll_into_view_if_needed()
+        return self.hover(*self.pixel(minute, *stations))
+
+    def pixel(self, minute, *stations):
+        levels = self._levels()
+        start, left, pixels_a_minute = self._time_scale()
+        y = sum(levels[station] for station in stations) / len(stations)
+        return left + (minute - start) * pixels_a_minute, y
+
+    def hover(self, x, y):
+        # Scrolling hides the tooltip, and its event comes only with the next frame.
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+        self.page.mouse.move(x, y)
+        return self.text("#tooltip") if self.page.is_visible("#tooltip") else None
+
+    def click(self):
+        self.page.mouse.down()
+        self.page.mouse.up()
+
+    def show_network(self):
+        self.page.locator("#network").scroll_into_view_if_needed()
+        self.page.wait_for_selector("#network .scatterlayer .trace", state="attached")
+
+    def edge_middles(self, trace):
+        self.show_network()
+        lines = self.page.evaluate(_LINES, ["network", trace])
+        return [[(a + b) / 2 for a, b in zip(*line["ends"], strict=True)] for line in lines]
+
+    def _ticks(self, axis):
+        return self.page.evaluate(_TICKS, axis)
+
+    def _levels(self):
+        return dict(self._ticks("y"))
+
+    def _time_scale(self):
+        ticks = [(int(label[:2]) * 60 + int(label[3:5]), x) for label, x in self._ticks("x")]
+        (start, left), (second, right) = next(pairwise(ticks))
+        return start, left, (right - left) / ((second - start) % 1440)
+
+    def _read_off(self, x, y):
+        station, level = min(self._levels().items(), key=lambda entry: abs(entry[1] - y))
+        assert abs(level - y) < 2, "a line ends between two stations"
+        start, left, pixels_a_minute = self._time_scale()
+        return station, round(start + (x - left) / pixels_a_minute)

@@ -1,0 +1,93 @@
+"""What is worked out before the page is written: gaps, changes and clock changes."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from railthread.v1.timetable_pb2 import (
+    STATUS_FEASIBLE,
+    STATUS_NO_SOLUTION_FOUND,
+    STATUS_OPTIMAL,
+    Timetable,
+)
+from railthread_server.report.changes import find_changes
+from railthread_server.report.clock_changes import clock_changes
+from railthread_server.report.page_data import page_data
+from railthread_server.report.quality import describe_quality
+from tests.problems import subthread
+from tests.report import plans
+
+
+@pytest.mark.parametrize(
+    ("status", "objective", "bound", "gap"),
+    [
+        (STATUS_OPTIMAL, 100, 100, "0 %"),
+        (STATUS_FEASIBLE, 100, 93, "7 %"),
+        (STATUS_FEASIBLE, 1_000_000, 999_999.5, "0.01 %"),
+        (STATUS_FEASIBLE, 100, -5, "100 %"),
+        (STATUS_FEASIBLE, 0, 0, "0 %"),
+        (STATUS_FEASIBLE, 100, None, "not known"),
+        (STATUS_NO_SOLUTION_FOUND, 0, 0, "not known"),
+    ],
+)
+def test_the_gap_is_never_understated(status, objective, bound, gap):
+    quality = describe_quality(Timetable(status=status, objective=objective, lower_bound=bound))
+    assert quality["gap"] == gap
+    assert (quality["verdict"] == "Proved optimal") == (status == STATUS_OPTIMAL)
+
+
+def test_each_kind_of_change_is_told_apart():
+    usual = [subthread("s", "AB", 0, 10, track="1")]
+    before = dict.fromkeys(["same", "renumbered", "late", "moved", "lost", "gone"], usual)
+    running = {
+        "same": usual,
+        "renumbered": [subthread("other", "AB", 0, 10, track="1")],
+        "late": [subthread("s", "AB", 5, 15, track="1")],
+        "moved": [subthread("s2", "AB", 0, 10, track="2")],
+        "new": usual,
+    }
+    after = running | {"lost": [], "never": []}
+    assert find_changes(before | {"never": [], "never, gone": []}, after, running) == {
+        "late": "retimed",
+        "moved": "rerouted",
+        "new": "added",
+        "lost": "dropped",
+        "gone": "withdrawn",
+    }
+
+
+def test_legs_given_by_id_alone_make_the_same_page():
+    problem, timetable, previous = plans.replan()
+    whole = page_data(problem, timetable, previous)
+    for run in (*timetable.runs, *previous.runs):
+        for leg in run.legs:
+            leg.CopyFrom(type(leg)(id=leg.id))
+    assert page_data(problem, timetable, previous) == whole
+
+
+def test_a_begun_leg_that_the_catalogue_has_lost_is_still_drawn():
+    problem, timetable, _ = plans.replan()
+    del problem.subthreads[0]
+    data = page_data(problem, timetable, None)
+    assert [data["subthreads"]["id"][leg] for leg in data["trains"][0]["legs"]] == ["ab1", "bc2"]
+
+
+def unix(*parts):
+    return int(datetime(*parts, tzinfo=UTC).timestamp())
+
+
+def test_clock_changes_are_found_to_the_second_between_distant_moments():
+    changes = clock_changes("Australia/Lord_Howe", {unix(2026, 1, 1), unix(2026, 12, 1)})
+    assert [(since, offset.seconds / 3600) for since, offset in changes[1:]] == [
+        (unix(2026, 4, 4, 15), 10.5),
+        (unix(2026, 10, 3, 15, 30), 11),
+    ]
+
+
+def test_a_deadline_in_the_last_year_leaves_the_present_right():
+    summer = unix(2026, 7, 1)
+    changes = clock_changes("Europe/Berlin", {unix(2026, 1, 1), summer, unix(9999, 12, 31, 23)})
+    assert max(change for change in changes if change[0] <= summer) == (
+        unix(2026, 3, 29, 1),
+        (7200, "CEST"),
+    )
