@@ -21,7 +21,7 @@ from google.rpc import code_pb2
 
 from railthread_server.service import metrics
 from railthread_server.service.errors import shutting_down, unexpected
-from railthread_server.service.status import Context, set_status
+from railthread_server.service.status import Context, abort
 
 _REQUEST_ID = "x-request-id"
 
@@ -85,8 +85,7 @@ async def _answer(
         code, details = failure.code, {"error": failure.message}
         if failure.trace:
             details["trace"] = failure.trace
-        set_status(context, failure, trailers)
-        return None
+        await abort(context, failure, trailers)
     finally:
         seconds, name = time.monotonic() - began, code_pb2.Code.Name(code)
         metrics.CALLS.labels(method, name).inc()

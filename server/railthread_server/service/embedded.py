@@ -35,7 +35,7 @@ def embedded_server(**settings: Any) -> Iterator[RunningServer]:
     The server is a process of its own, so it shares no event loop, logging set-up or signal with
     its user. It does not outlive the process that started it.
     """
-    paths = {name: Path(settings[name]) for name in _PATHS if settings.get(name)}
+    paths: dict[str, Any] = {name: Path(settings[name]) for name in _PATHS if settings.get(name)}
     checked = Settings(**_DEFAULTS | settings | paths)
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __package__, str(os.getpid())],

@@ -9,6 +9,8 @@ from google.rpc import code_pb2
 
 from railthread.v1.fault_pb2 import Fault
 
+_MOST_FAULTS = 100  # More than a status has room for.
+
 
 @dataclass
 class CallFailure(Exception):
@@ -31,7 +33,7 @@ def invalid(faults: Iterable[Fault]) -> CallFailure:
     listed = list(faults)
     first = f"{listed[0].field}: {listed[0].description}".removeprefix(": ")
     count = f"{len(listed):,} faults. The first is " if len(listed) > 1 else ""
-    return CallFailure(code_pb2.INVALID_ARGUMENT, count + first, listed)
+    return CallFailure(code_pb2.INVALID_ARGUMENT, count + first, listed[:_MOST_FAULTS])
 
 
 def invalid_field(path: str, code: str, description: str) -> CallFailure:

@@ -1,21 +1,41 @@
 """The HTTP endpoint that Prometheus reads, behind the same TLS and tokens as the gRPC port."""
 
+import socket
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from socketserver import ThreadingMixIn
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 import prometheus_client
 
 from railthread_server.service.addresses import ListenAddress
 from railthread_server.service.security import Security
-from railthread_server.service.settings import Settings
+
+
+class _Handler(WSGIRequestHandler):
+    timeout = 30
+
+    def log_message(self, *_: object) -> None:
+        """Scrapes are not worth a line."""
+
+
+class _Server(ThreadingMixIn, WSGIServer):
+    """Prometheus's own server checks no tokens, and one silent TLS caller blocks it."""
+
+    daemon_threads = True
+
+    def __init__(self, address: ListenAddress) -> None:
+        self.address_family = socket.AF_INET6 if "[" in address.host else socket.AF_INET
+        super().__init__((address.host.strip("[]"), address.port), _Handler)
+
+    def handle_error(self, *_: object) -> None:
+        """A failed handshake or a dropped link is the caller's to report."""
 
 
 @contextmanager
-def serving_metrics(
-    address: ListenAddress, settings: Settings, security: Security
-) -> Iterator[str]:
+def serving_metrics(address: ListenAddress, security: Security) -> Iterator[str]:
     """Yields the address with the port that it got."""
     export = prometheus_client.make_wsgi_app()
 
@@ -26,22 +46,14 @@ def serving_metrics(
         return []
 
     address.require_free()
-    server, _ = prometheus_client.start_http_server(
-        address.port,
-        address.host.strip("[]"),
-        prometheus_client.CollectorRegistry(),  # Nothing to read until the guard is in place.
-        certfile=_name(settings.tls_cert),
-        keyfile=_name(settings.tls_key),
-        client_cafile=_name(settings.tls_client_ca),
-        client_auth_required=bool(settings.tls_client_ca),
-    )
-    server.set_app(guarded)
-    try:
-        yield f"{address.host}:{server.server_port}"
-    finally:
-        server.shutdown()
-        server.server_close()
-
-
-def _name(path: Path | None) -> str | None:
-    return None if path is None else str(path)
+    with _Server(address) as server:
+        server.set_app(guarded)
+        if security.ssl_context:
+            server.socket = security.ssl_context.wrap_socket(
+                server.socket, server_side=True, do_handshake_on_connect=False
+            )
+        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
+        try:
+            yield f"{address.host}:{server.server_port}"
+        finally:
+            server.shutdown()

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from railthread.v1.scheduler_service_pb2 import SolveResponse, SolveStreamResponse
 from railthread_server.service import wire
 from railthread_server.service.calls import Call
+from railthread_server.service.errors import shutting_down
 from railthread_server.service.solves.admission import Admission
 from railthread_server.service.solves.dispatcher import Dispatcher
 from railthread_server.service.solves.solve import SupervisedSolve
@@ -59,9 +60,17 @@ class SchedulerServicer:
             deadline=call.deadline,
         )
         solve.outbox.put(admission.started)
-        call.shutdown.add_done_callback(interrupt := lambda _: solve.interrupt())
+
+        def wind_up(_: object) -> None:
+            if solve.start_time:
+                solve.interrupt()
+            else:  # It has nothing to show, and another server may take it.
+                solve.abandon()
+                solve.outbox.fail(shutting_down())
+
+        call.shutdown.add_done_callback(wind_up)
         try:
             yield solve
         finally:
-            call.shutdown.remove_done_callback(interrupt)
+            call.shutdown.remove_done_callback(wind_up)
             solve.abandon()

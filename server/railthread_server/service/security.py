@@ -19,7 +19,7 @@ from railthread_server.service.addresses import ListenAddress
 from railthread_server.service.calls import bind_request_id
 from railthread_server.service.errors import CallFailure
 from railthread_server.service.settings import Settings, StartupError
-from railthread_server.service.status import Context, set_status
+from railthread_server.service.status import Context, abort
 
 _OPEN_TO_ALL = "/grpc.health.v1.Health/"
 
@@ -31,7 +31,10 @@ class Security:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.credentials = _tls_credentials(settings)
+        self.credentials: grpc.ServerCredentials | None = None
+        self.ssl_context: ssl.SSLContext | None = None
+        if (cert := settings.tls_cert) and (key := settings.tls_key):
+            self.credentials, self.ssl_context = _tls(cert, key, settings.tls_client_ca)
         # Digests are all of one length, so comparing them gives away not even a token's length.
         self._digests = [_digest(token) for token in _tokens(settings)]
 
@@ -90,7 +93,7 @@ async def _refuse(method: str, gave_token: bool, _requests: object, context: Con
     bind_request_id(context)
     metrics.CALLS.labels(method, "UNAUTHENTICATED").inc()
     _log.warning("call refused", method=method, peer=context.peer(), error=message)
-    set_status(context, CallFailure(code_pb2.UNAUTHENTICATED, message))
+    await abort(context, CallFailure(code_pb2.UNAUTHENTICATED, message))
 
 
 def _digest(token: str) -> bytes:
@@ -122,27 +125,27 @@ def _checked_token(source: str, text: str) -> str:
     return text.strip()
 
 
-def _tls_credentials(settings: Settings) -> grpc.ServerCredentials | None:
-    cert, key, client_ca = settings.tls_cert, settings.tls_key, settings.tls_client_ca
-    if not (cert and key):
-        return None
+def _tls(
+    cert: Path, key: Path, client_ca: Path | None
+) -> tuple[grpc.ServerCredentials, ssl.SSLContext]:
     pair = _read("--tls-key", key), _read("--tls-cert", cert)
     authorities = _read("--tls-client-ca", client_ca) if client_ca else None
 
-    # gRPC would report a bad file only as a failure to bind.
-    trial = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    # This also tries the files. gRPC would report a bad one only as a failure to bind.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        trial.load_cert_chain(cert, key, password="")
+        context.load_cert_chain(cert, key, password="")
     except ssl.SSLError:
         raise StartupError(
             f"--tls-cert {cert} and --tls-key {key} are not a PEM certificate and its unlocked key."
         ) from None
-    try:
-        if client_ca:
-            trial.load_verify_locations(client_ca)
-    except ssl.SSLError:
-        raise StartupError(f"--tls-client-ca {client_ca} holds no PEM certificate.") from None
-    return grpc.ssl_server_credentials([pair], authorities, require_client_auth=bool(client_ca))
+    if client_ca:
+        context.verify_mode = ssl.CERT_REQUIRED
+        try:
+            context.load_verify_locations(client_ca)
+        except ssl.SSLError:
+            raise StartupError(f"--tls-client-ca {client_ca} holds no PEM certificate.") from None
+    return grpc.ssl_server_credentials([pair], authorities, bool(client_ca)), context
 
 
 def _read(flag: str, path: Path) -> bytes:

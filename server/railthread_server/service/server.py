@@ -58,7 +58,7 @@ async def serving(
         if settings.metrics_listen:
             wanted = ListenAddress.parse("--metrics-listen", settings.metrics_listen)
             security.require_safe(wanted)
-            metrics_address = stack.enter_context(serving_metrics(wanted, settings, security))
+            metrics_address = stack.enter_context(serving_metrics(wanted, security))
         store = JobStore(settings.data_dir)
         stack.callback(store.close)
         solvers = await _solvers(settings, first_solver)

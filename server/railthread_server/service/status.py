@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Any, NoReturn
 
 import grpc
 from google.rpc.error_details_pb2 import BadRequest, RetryInfo
@@ -20,9 +20,9 @@ _MOST_MESSAGE_BYTES = 400
 _CODES = {code.value[0]: code for code in grpc.StatusCode}
 
 
-def set_status(
+async def abort(
     context: Context, failure: CallFailure, trailers: Sequence[tuple[str, str]] = ()
-) -> None:
+) -> NoReturn:
     message = failure.message.encode()[:_MOST_MESSAGE_BYTES].decode(errors="ignore")
     status = Status(code=failure.code, message=message)
     if failure.retry_seconds is not None:
@@ -32,11 +32,8 @@ def set_status(
         encoded_length = sum(1 if 32 <= byte < 127 else 3 for byte in message.encode())
         room = (_MOST_METADATA_BYTES - _HEADER_BYTES - encoded_length) * 3 // 4 - status.ByteSize()
         status.details.add().Pack(_bad_request(failure, room - 60))
-    context.set_code(_CODES[failure.code])
-    context.set_details(message)
-    context.set_trailing_metadata(
-        (*trailers, ("grpc-status-details-bin", status.SerializeToString()))
-    )
+    details = "grpc-status-details-bin", status.SerializeToString()
+    await context.abort(_CODES[failure.code], message, (*trailers, details))
 
 
 def _bad_request(failure: CallFailure, room: int) -> BadRequest:

@@ -29,6 +29,7 @@ class ActiveJob:
         # Done, and replaced, whenever the stored job or `store_failure` has changed.
         self.change: asyncio.Future[None] = asyncio.Future()
         self.task = asyncio.create_task(self._record())
+        self.task.add_done_callback(lambda _: solve.abandon())
 
     def cancel(self) -> None:
         self._solve.interrupt()
@@ -43,9 +44,6 @@ class ActiveJob:
             _log.error("job failed", error=failure.message, trace=failure.trace)
             mark_failed(self._job, failure)
             await self._save([])
-        finally:
-            self._solve.abandon()
-            self._announce()
         _log.info("job ended", state=JobState.Name(self._job.state))
 
     async def _save(self, steps: Sequence[Step]) -> None:

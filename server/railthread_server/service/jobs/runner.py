@@ -11,7 +11,7 @@ from google.rpc import code_pb2
 
 from railthread.v1.job_service_pb2 import JOB_STATE_QUEUED, Job
 from railthread_server.rules.faults import quote
-from railthread_server.service.errors import CallFailure, shutting_down
+from railthread_server.service.errors import CallFailure, internal, shutting_down
 from railthread_server.service.jobs.active import ActiveJob, mark_failed
 from railthread_server.service.jobs.store import JobStore
 from railthread_server.service.settings import Settings, StartupError
@@ -93,9 +93,8 @@ class JobRunner:
                 if active.store_failure:
                     raise active.store_failure
                 await asyncio.wait([change, active.task], return_when=asyncio.FIRST_COMPLETED)
-            elif self._closed:
-                raise shutting_down()
-            await asyncio.sleep(0)
+            else:
+                raise shutting_down() if self._closed else internal(f"Job {job_id} has stalled.")
 
     async def _submit(self, order: JobAdmission) -> str:
         async with self._submitting:

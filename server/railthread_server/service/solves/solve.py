@@ -28,8 +28,6 @@ _WATCH_SECONDS = 0.25
 # long silence counts as a hang.
 _HANG_SECONDS = 60
 
-_log = structlog.get_logger()
-
 
 class SupervisedSolve:
     """Starts at once, and puts its events after `started` into `outbox`.
@@ -52,6 +50,8 @@ class SupervisedSolve:
         self.outbox = Outbox(accept_time)
         self.start_time: float | None = None
         self._lanes = lanes
+        # Bound now, because a worker's messages arrive outside the call's context.
+        self._log = structlog.get_logger().bind(**structlog.contextvars.get_contextvars())
         self._load_request = load_request
         self._history = history
         self._check_seconds = check_seconds
@@ -89,7 +89,7 @@ class SupervisedSolve:
             return
         assert result.summary is not None
         metrics.count_result(result.summary, result.unscheduled_count, self.spent_seconds)
-        _log.info(
+        self._log.info(
             "solve finished",
             status=Status.Name(result.summary.status),
             objective=result.summary.objective,
@@ -111,10 +111,11 @@ class SupervisedSolve:
             raise CallFailure(
                 code_pb2.DEADLINE_EXCEEDED, "No worker was ready in time for the call's deadline."
             )
-        _log.info("solve cut short", limit=SearchLimit.Name(limit))
+        self._log.info("solve cut short", limit=SearchLimit.Name(limit))
         request = await self._load_request()
+        arguments = request, self._history, Event.FromString(self._heartbeat.event).progress, limit
         result: Step = await retrying(
-            lambda: self._lanes.checkers.run("salvage.finish", request, self._history, limit)
+            lambda: self._lanes.checkers.run("salvage.finish", *arguments)
         )
         return result
 
@@ -156,6 +157,7 @@ class SupervisedSolve:
     def _take(self, message: Begun | Step) -> None:
         now = time.monotonic()
         if isinstance(message, Begun):
+            self._log.debug("search begun", seconds=round(message.seconds, 3))
             self.start_time = self.start_time or time.time()
             self._running_since, self._due_at = now, now + message.seconds
             self._overrun_at = self._due_at + _HANG_SECONDS

@@ -1,18 +1,26 @@
 """The result of a solve whose search was stopped from outside."""
 
-from railthread.v1.event_pb2 import Event
+from railthread.v1.event_pb2 import Event, Progress
 from railthread.v1.scheduler_service_pb2 import SolveRequest
-from railthread.v1.timetable_pb2 import STATUS_NO_SOLUTION_FOUND, STATUS_OPTIMAL, SearchLimit
+from railthread.v1.timetable_pb2 import (
+    STATUS_NO_SOLUTION_FOUND,
+    STATUS_OPTIMAL,
+    SearchLimit,
+    Timetable,
+)
 from railthread_server.rules import partial_timetable
 from railthread_server.service.solves.steps import History, Step
 from railthread_server.service.tasks.gate import Gate
 
 
-def finish(request: bytes, history: History, limit: SearchLimit.ValueType) -> Step:
+def finish(
+    request: bytes, history: History, latest: Progress, limit: SearchLimit.ValueType
+) -> Step:
     if history.best is not None:
         timetable = Event.FromString(history.best).improved  # It has passed the gate.
         if timetable.status != STATUS_OPTIMAL:
             timetable.limit_reached = limit
+            _adopt_bounds(timetable, latest)
         return Step.of(Event(finished=timetable))
 
     parsed = SolveRequest.FromString(request)
@@ -25,3 +33,13 @@ def finish(request: bytes, history: History, limit: SearchLimit.ValueType) -> St
             train.explanation = "The search ended before it had an acceptable timetable."
     Gate(parsed.problem).pass_timetable(timetable)
     return Step.of(Event(finished=timetable))
+
+
+def _adopt_bounds(timetable: Timetable, latest: Progress) -> None:
+    """The bounds may have moved on since the timetable was found."""
+    if latest.served_priority != timetable.served_priority:
+        return  # A lower bound holds only for the priority that it was found for.
+    if latest.HasField("lower_bound") and latest.lower_bound <= timetable.objective:
+        timetable.lower_bound = latest.lower_bound
+    if latest.served_priority_bound >= max(timetable.served_priority, 1):
+        timetable.served_priority_bound = latest.served_priority_bound

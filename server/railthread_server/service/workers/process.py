@@ -49,6 +49,9 @@ class WorkerProcess:
     ) -> asyncio.Future[Any]:
         """Hand over a task. Returns its outcome."""
         self._outcome, self._on_message = asyncio.Future(), on_message
+        if self.ended.done():
+            self._outcome.set_exception(WorkerLost("it was dead already"))
+            return self._outcome
         for part in pack((task, arguments, on_message is not None)):
             self._writer.write(part)
         return self._outcome

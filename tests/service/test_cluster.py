@@ -1,0 +1,88 @@
+"""Solves on a real Dask scheduler and workers, all on loopback."""
+
+import json
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+
+import pytest
+
+from railthread import Client, JobState
+from railthread_server import embedded_server
+from tests.service.support import (
+    FOR_EVER,
+    assert_whole_stream,
+    congested,
+    is_gone,
+    of_kind,
+    paper,
+    rank,
+    read_until,
+    solvers,
+    wait_for,
+)
+
+pytest.importorskip("distributed")
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self._folder, self._stack = folder, stack
+        contact = folder / "scheduler.json"
+        self._start("scheduler", "--port", "0", "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        self.address = json.loads(contact.read_text())["address"]
+        self.add_worker()
+
+    def add_worker(self):
+        flags = ("--nthreads", "1", "--no-nanny", "--local-directory", self._folder)
+        self.worker = self._start("worker", self.address, *flags)
+
+    def _start(self, role, *arguments):
+        loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        command = [sys.executable, "-m", "dask", role, *loopback, *arguments]
+        process = self._stack.enter_context(subprocess.Popen(command))
+        self._stack.callback(process.kill)
+        return process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        cluster = Cluster(tmp_path_factory.mktemp("dask"), stack)
+        cluster.server = stack.enter_context(
+            embedded_server(cluster=cluster.address, log_level="warning")
+        )
+        cluster.client = stack.enter_context(Client(cluster.server.address))
+        yield cluster
+
+
+def test_a_cluster_streams_the_same_events_as_local_workers(cluster, client):
+    remote, local = list(cluster.client.stream(paper())), list(client.stream(paper()))
+    assert_whole_stream(remote)
+    for wanted in ("started", "group_scheduled", "finished"):
+        assert of_kind(wanted, remote) == of_kind(wanted, local)
+    assert solvers(cluster.server.pid) == []
+
+
+def test_a_job_outlives_its_dask_worker(cluster):
+    job = cluster.client.submit_job(congested(), time_limit=4)
+    watch = cluster.client.watch_job(job.id)
+    events = read_until("improved", watch)
+    (solver,) = solvers(cluster.worker.pid)
+    solver.suspend()  # So that it cannot finish before the kill.
+    cluster.worker.kill()
+    wait_for(lambda: is_gone(solver))
+    cluster.add_worker()
+    events += watch
+    assert_whole_stream(events)
+    assert solvers(cluster.worker.pid)
+    assert rank(events[-1].finished) >= max(map(rank, of_kind("improved", events)))
+    assert cluster.client.get_job(job.id).state == JobState.JOB_STATE_FINISHED
+
+
+def test_cancelling_kills_the_solver_on_the_dask_worker(cluster):
+    with closing(cluster.client.stream(congested(), time_limit=FOR_EVER)) as stream:
+        read_until("group_scheduled", stream)
+        (solver,) = solvers(cluster.worker.pid)
+    wait_for(lambda: is_gone(solver))
