@@ -1,0 +1,185 @@
+"""Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
+
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.problem_pb2 import Possession, Train
+
+from .instance import Instance
+from .obstacles import Diagnoser, Diagnosis, Obstacle
+from .routes import Routes
+
+# Each obstacle's reason, its limit, what is wrong with every route, and the remedy.
+_WORDS: dict[Obstacle, tuple[pb.Reason.ValueType, pb.Limit.ValueType | None, str, str]] = {
+    Obstacle.POSSESSIONS: (pb.REASON_POSSESSION, None, "is closed by a possession", "without {}"),
+    Obstacle.LENGTH: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_LENGTH, "has a subthread too short for it", "if it were {} m shorter"),
+    Obstacle.MASS: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_MASS, "has a subthread that cannot bear it", "if it were {} t lighter"),
+    Obstacle.STANDING: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_MAX_STANDING_TRAINS, "stands at a station where no train may", "if every station let {} train stand"),
+    Obstacle.TRAVEL: (pb.REASON_TRAVEL_LIMIT, pb.LIMIT_MAX_TRAVEL_TIME, "takes longer than its travel limit", "with {} more travel time"),
+    Obstacle.ARRIVAL: (pb.REASON_ARRIVAL_LIMIT, pb.LIMIT_LATEST_ARRIVAL_TIME, "arrives too late", "if it could arrive {} later"),
+    Obstacle.LEGS: (pb.REASON_LEG_LIMIT, pb.LIMIT_MAX_LEGS, "has too many legs", "with a leg limit higher by {}"),
+    Obstacle.MAX_DWELL: (pb.REASON_DWELL_LIMIT, pb.LIMIT_MAX_DWELL, "breaks a dwell limit", "if it could dwell {} longer"),
+    Obstacle.MIN_DWELL: (pb.REASON_DWELL_LIMIT, pb.LIMIT_MIN_DWELL, "breaks a dwell limit", "with a least dwell {} shorter"),
+    Obstacle.WAIT: (pb.REASON_DEPARTURE_WINDOW, pb.LIMIT_MAX_ORIGIN_WAIT, "", "if it could wait {} longer at the origin"),
+    Obstacle.READY: (pb.REASON_DEPARTURE_WINDOW, pb.LIMIT_READY_TIME, "", "if it were ready {} earlier"),
+}  # fmt: skip
+_COUNTED = Obstacle.LENGTH, Obstacle.MASS, Obstacle.STANDING, Obstacle.LEGS
+_MOST_NAMED = 6
+
+
+class Explainer:
+    """Explains the trains of one instance. `solo` holds the best route of each that can run alone."""
+
+    def __init__(self, instance: Instance, solo: Routes) -> None:
+        self._instance, self._problem, self._solo = instance, instance.problem, solo
+        self._solo_route = {train: route for route, train in enumerate(solo.train.tolist())}
+        self._without_route: dict[int, pb.UnscheduledTrain] = {}
+
+    def explain(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
+        """`plan` holds the routes of all trains that run, and leaves this one no room."""
+        if train in self._solo_route:
+            return self._crowded_out(train, plan)
+        if train not in self._without_route:
+            diagnosis = self._diagnoser.diagnose(train)
+            self._without_route[train] = self._from_diagnosis(
+                self._problem.trains[train], diagnosis
+            )
+        return self._without_route[train]
+
+    def _crowded_out(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
+        instance, request = self._instance, self._problem.trains[train]
+        wanted = self._solo.resources_of(self._solo_route[train])
+        full = np.zeros(len(instance.capacity), np.bool_)
+        full[wanted] = plan.leave(instance.capacity)[wanted] <= 0
+        holders = [
+            self._problem.trains[other].id for other in np.sort(plan.train[plan.touching(full)])
+        ]
+        if not holders:
+            return search_ended(request.id, "The search ended before it was placed.")
+        legs = instance.legs(self._solo, self._solo_route[train])
+        return pb.UnscheduledTrain(
+            train_id=request.id,
+            reason=pb.REASON_CAPACITY,
+            blocking_train_ids=holders,
+            explanation=f"No route {self._journey(request)} is left free. Its best one, "
+            f"{self._times(legs)}, is held by {_listed(holders)}.",
+        )
+
+    def _from_diagnosis(self, train: Train, diagnosis: Diagnosis) -> pb.UnscheduledTrain:
+        if not diagnosis.certain:
+            return search_ended(train.id, "The search for a route was too large to finish.")
+        result, journey = pb.UnscheduledTrain(train_id=train.id), self._journey(train)
+        if not diagnosis.amounts:
+            result.reason = pb.REASON_NO_CONNECTION
+            result.explanation = f"No chain of subthreads leads {journey}, whatever its limits."
+            return result
+
+        remedies = []
+        for obstacle, amount in diagnosis.amounts.items():
+            _, limit, _, remedy = _WORDS[obstacle]
+            if limit is None:
+                result.blocking_possessions.extend(self._possessions_on(diagnosis.legs))
+                remedies.append(
+                    remedy.format(_listed([*map(self._closure, result.blocking_possessions)]))
+                )
+            else:
+                result.relaxations.add(limit=limit, amount=amount)
+                remedies.append(
+                    remedy.format(f"{amount:g}" if obstacle in _COUNTED else _span(int(amount)))
+                )
+        reasons = {_WORDS[obstacle][0] for obstacle in diagnosis.amounts}
+        if pb.REASON_DEPARTURE_WINDOW in reasons:
+            result.reason = pb.REASON_DEPARTURE_WINDOW
+            cause = f"No route {journey} leaves {self._window(train)}"
+        elif len(reasons) == 1:
+            result.reason = reasons.pop()
+            cause = f"Every route {journey} {_WORDS[next(iter(diagnosis.amounts))][2]}"
+        else:
+            result.reason = pb.REASON_SEVERAL_LIMITS
+            cause = f"Several limits stand in the way {journey}"
+        result.explanation = (
+            f"{cause}. It would have a route {_listed(remedies)}, {self._times(diagnosis.legs)}."
+        )
+        return result
+
+    def _possessions_on(self, legs: np.ndarray) -> list[Possession]:
+        closed_by = self._instance.catalogue.closed_by
+        return [each for each in self._problem.possessions if np.isin(closed_by(each), legs).any()]
+
+    def _journey(self, train: Train) -> str:
+        start = train.origin
+        if begun := self._instance.commitments.begun.get(self._instance.position_of[train.id]):
+            start = self._instance.catalogue.message(begun[-1]).to_station
+        way = f"from {self._name(start)} to {self._name(train.destination)}"
+        if train.route:
+            return f"{way} along its fixed route"
+        return (
+            f"{way} via {_listed([*map(self._name, train.via_stations)])}"
+            if train.via_stations
+            else way
+        )
+
+    def _window(self, train: Train) -> str:
+        ready = train.ready_time.seconds
+        if not train.HasField("max_origin_wait"):
+            return f"from {self._clock_time(ready)} on"
+        if not train.max_origin_wait.seconds:
+            return f"at {self._clock_time(ready)}"
+        return f"between {self._clock_time(ready)} and {self._clock_time(ready + train.max_origin_wait.seconds)}"
+
+    def _times(self, legs: np.ndarray) -> str:
+        first, last = (self._instance.catalogue.message(leg) for leg in legs[[0, -1]])
+        leaving, arriving = first.departure_time.seconds, last.arrival_time.seconds
+        return f"leaving {self._clock_time(leaving)} and arriving {self._clock_time(arriving)}"
+
+    def _closure(self, possession: Possession) -> str:
+        track = f"track {possession.track} of " if possession.track else ""
+        return (
+            f"the possession of {track}{self._name(possession.station_a)} – {self._name(possession.station_b)} "
+            f"from {self._clock_time(possession.start_time.seconds)} to {self._clock_time(possession.end_time.seconds)}"
+        )
+
+    def _clock_time(self, seconds: int) -> str:
+        try:
+            moment = (datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)).astimezone(
+                self._zone
+            )
+        except OverflowError:
+            return "the end of the calendar" if seconds > 0 else "the start of the calendar"
+        return f"{moment.day} {moment:%b %H:%M}" + (f":{moment:%S}" if moment.second else "")
+
+    def _name(self, station_id: str) -> str:
+        return self._names.get(station_id) or station_id
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {station.id: station.name for station in self._problem.network.stations}
+
+    @cached_property
+    def _zone(self) -> tzinfo:
+        return ZoneInfo(self._problem.time_zone) if self._problem.time_zone else UTC
+
+    @cached_property
+    def _diagnoser(self) -> Diagnoser:
+        return Diagnoser(self._instance)
+
+
+def search_ended(train_id: str, explanation: str) -> pb.UnscheduledTrain:
+    return pb.UnscheduledTrain(
+        train_id=train_id, reason=pb.REASON_SEARCH_ENDED, explanation=explanation
+    )
+
+
+def _span(seconds: int) -> str:
+    parts = (seconds // 3600, "h"), (seconds // 60 % 60, "min"), (seconds % 60, "s")
+    return " ".join(f"{count} {unit}" for count, unit in parts if count)
+
+
+def _listed(items: list[str]) -> str:
+    if len(items) > _MOST_NAMED:
+        items = [*items[: _MOST_NAMED - 1], f"{len(items) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

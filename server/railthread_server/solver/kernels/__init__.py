@@ -1,0 +1,1 @@
+"""The inner loops, compiled by Numba. They see arrays only and release the GIL."""

@@ -1,0 +1,143 @@
+"""One group as a least-cost flow.
+
+Trains of one origin and destination differ only in limits that seldom bind. Without those they are
+one commodity, and the group's MILP becomes an assignment: each train, and each subthread in use,
+picks the subthread that follows it, and a subthread not in use picks itself. Where the optimum of
+that keeps every limit, it is the optimum of the group.
+"""
+
+import numpy as np
+
+from .arrays import ENTER, LEAVE, RIDE, Ints, Network, Records
+from .heap import drop_least, push
+from .jit import kernel
+from .rules import is_free
+from .search import Market
+
+NODE = np.dtype(
+    [
+        ("surcharge", "f8"),  # The dual price, on top of the table's cost to go.
+        ("distance", "f8"),
+        ("link_cost", "f8"),  # Of the link from its holder.
+        ("reached_cost", "f8"),
+        ("holder", "i4"),  # Who picked it: a subthread, or the number of subthreads plus a train.
+        ("pick", "i4"),
+        ("reached_from", "i4"),
+        ("state", "i4"),
+    ],
+    align=True,
+)
+_UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
+_NOBODY = -1
+
+
+def new_nodes(subthreads: int, trains: int) -> Records:
+    """Scratch for flows of up to so many trains. Each flow leaves it as it found it."""
+    nodes = np.zeros(subthreads + trains, NODE)
+    nodes["holder"] = nodes["pick"] = np.arange(len(nodes))
+    return nodes
+
+
+@kernel
+def group_flow(
+    network: Network, market: Market, successors: Ints, nodes: Records, trains: Records, lane: int
+) -> tuple[Ints, Ints]:
+    """Serve the most priority at the least cost. `trains` come highest priority first.
+
+    Return each train's number of legs, and all legs in one array.
+    """
+    subthreads, station_first, cliques = network.subthreads, network.station_first, network.cliques
+    rates, tariff, table, free = market
+    count = len(subthreads)
+    origin, destination = trains[0].origin, trains[0].destination
+    last_arrival = 0
+    for train in trains:
+        due = min(train.latest_arrival, train.latest_departure + train.max_travel)
+        last_arrival = max(last_arrival, due)
+    keys, items = np.empty(1024), np.empty(1024, np.int64)
+    changed = [0 for _ in range(0)]
+
+    for newcomer in range(len(trains)):
+        nodes[count + newcomer].pick = _NOBODY
+        reached = [0 for _ in range(0)]
+        size, picker, base, distance = 0, count + newcomer, 0.0, 0.0
+        # Who ends up without a pick if no way to the destination opens: at first, the newcomer.
+        ends_at, saving = picker, 0.0
+        while True:
+            if picker < count:
+                first, stop = successors[picker, 0], successors[picker, 1]
+                came_from = subthreads[picker].start
+            else:
+                first, stop, came_from = station_first[origin], station_first[origin + 1], -1
+            # The last turn offers a subthread in use to itself, which puts it out of use.
+            for turn in range(first, stop + (picker < count)):
+                index = turn if turn < stop else picker
+                leg, node = subthreads[index], nodes[index]
+                if node.state == _SETTLED:
+                    continue
+                boarding = tariff[index, LEAVE] + tariff[index, RIDE]
+                if index == picker:
+                    link = 0.0
+                elif picker < count:
+                    link = boarding - tariff[picker, ENTER]
+                else:
+                    train = trains[picker - count]
+                    if not train.ready <= leg.departure <= train.latest_departure:
+                        continue
+                    link = rates.origin_wait * (leg.departure - train.ready) + tariff[index, RIDE]
+                if table[index, lane] == np.inf or leg.arrival > last_arrival:
+                    continue
+                if leg.end in (origin, came_from) or not is_free(leg, index, cliques, free):
+                    continue
+                estimate = base + link + table[index, lane] - boarding + node.surcharge
+                if node.state == _UNSEEN:
+                    reached.append(index)
+                elif estimate >= node.distance:
+                    continue
+                node.state, node.distance = _QUEUED, estimate
+                node.reached_from, node.reached_cost = picker, link
+                if size == len(keys):
+                    keys, items = np.concatenate((keys, keys)), np.concatenate((items, items))
+                push(keys, items, size, estimate, index)
+                size += 1
+
+            while size and nodes[items[0]].state == _SETTLED:
+                drop_least(keys, items, size)
+                size -= 1
+            if size == 0:
+                break
+            index = items[0]
+            node = nodes[index]
+            node.state, distance, picker = _SETTLED, node.distance, node.holder
+            if picker == index and subthreads[index].end == destination:
+                ends_at = picker
+                break
+            to_go = table[index, lane] - tariff[index, LEAVE] - tariff[index, RIDE]
+            base = distance - node.link_cost - to_go - node.surcharge
+            equal = picker >= count and trains[picker - count].priority == trains[newcomer].priority
+            if equal and base < saving:
+                ends_at, saving = picker, base
+
+        for index in reached:
+            if nodes[index].state == _SETTLED:
+                nodes[index].surcharge += distance - nodes[index].distance
+                changed.append(index)
+            nodes[index].state = _UNSEEN
+        index, nodes[ends_at].pick = nodes[ends_at].pick, _NOBODY
+        while index != _NOBODY:
+            node = nodes[index]
+            node.holder, node.link_cost = node.reached_from, node.reached_cost
+            index, nodes[node.holder].pick = nodes[node.holder].pick, index
+
+    lengths = np.zeros(len(trains), np.int64)
+    legs = [0 for _ in range(0)]
+    for position in range(len(trains)):
+        index = nodes[count + position].pick
+        while index != _NOBODY:
+            legs.append(index)
+            lengths[position] += 1
+            index = nodes[index].pick
+    for index in changed:
+        node = nodes[index]
+        node.surcharge, node.link_cost, node.holder, node.pick = 0.0, 0.0, index, index
+    return lengths, np.array(legs, np.int64)

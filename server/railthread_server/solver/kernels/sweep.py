@@ -1,0 +1,132 @@
+"""The least cost to go from every subthread, for several destinations in one backward pass.
+
+The pass ignores what depends on the train or its past, so its values are lower bounds. Most of the
+time they are exact, and the route search merely walks along them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import ENTER, LEAVE, RIDE, Floats, Ints, Network, Rates, Records
+from .jit import kernel
+from .lanes import LANES, least_of_rows
+from .rules import is_free
+
+STEP = np.dtype(
+    [
+        ("departure", "i8"),
+        ("arrival", "i8"),
+        ("subthread", "i4"),
+        ("start", "i4"),
+        ("end", "i4"),
+        ("first", "i4"),  # The table rows that it can go on to.
+        ("stop", "i4"),
+    ],
+    align=True,
+)
+_LONG_RANGE = 48
+
+
+class Sweep(NamedTuple):
+    """The order of the pass, and each subthread's successors under some dwell bounds."""
+
+    steps: Records  # Latest departure first.
+    ends: Records  # The end station of each table row.
+    tails: bool  # Whether a second half of the table holds minima over all later departures.
+
+
+def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
+    """Prepare passes in which subthread k may be followed by those from first[k] up to stop[k]."""
+    subthreads, count = network.subthreads, len(network.subthreads)
+    stop = np.maximum(first, stop)
+    to_the_end = (stop - first > _LONG_RANGE) & (
+        stop == network.station_first[subthreads["end"] + 1]
+    )
+    order = np.argsort(subthreads["departure"], kind="stable")[::-1]
+    steps = np.zeros(count, STEP)
+    for field in "departure", "arrival", "start", "end":
+        steps[field] = subthreads[field][order]
+    steps["subthread"] = order
+    steps["first"] = np.where(to_the_end, count + first, first)[order]
+    steps["stop"] = np.where(to_the_end, count + first + 1, stop)[order]
+    tails = bool(to_the_end.any())
+    ends = np.full(count * (1 + tails), len(network.station_first) - 1, np.int32)
+    ends[:count] = subthreads["end"]
+    return Sweep(steps, ends, tails)
+
+
+def new_table(sweep: Sweep) -> Floats:
+    """Room for one pass, its rows on cache lines."""
+    size = len(sweep.ends) * LANES
+    room = np.empty(size + 8)
+    offset = -room.ctypes.data % 64 // 8
+    return room[offset : offset + size].reshape(-1, LANES)
+
+
+def in_step_order(sweep: Sweep, tariff: Floats) -> Floats:
+    """The tariff as a pass reads it: front to back is several times faster than at random."""
+    return np.take(tariff, sweep.steps["subthread"], axis=0)
+
+
+@kernel
+def make_tariff(network: Network, rates: Rates, prices: Floats, free: Ints) -> Floats:
+    """What each subthread costs at these prices per resource; infinite where it is not free."""
+    subthreads, cliques = network.subthreads, network.cliques
+    count = len(subthreads)
+    prices_before = np.zeros(len(prices) - count + 1)
+    prices_before[1:] = np.cumsum(prices[count:])
+    tariff = np.empty((count, 3))
+    for index in range(count):
+        leg = subthreads[index]
+        ride = rates.running * (leg.arrival - leg.departure) + rates.leg + prices[index]
+        for position in range(leg.clique_first, leg.clique_stop):
+            ride += prices[cliques[position]]
+        tariff[index, RIDE] = ride if is_free(leg, index, cliques, free) else np.inf
+        tariff[index, LEAVE] = rates.dwell * leg.departure + prices_before[leg.stand_stop - count]
+        tariff[index, ENTER] = rates.dwell * leg.arrival + prices_before[leg.stand_first - count]
+    return tariff
+
+
+@kernel
+def run_sweep(
+    sweep: Sweep,
+    station_first: Ints,
+    fares: Floats,
+    destinations: Ints,
+    earliest: int,
+    latest: int,
+    table: Floats,
+) -> None:
+    """Set table[k, lane] to LEAVE of k plus the cost from boarding k to destinations[lane].
+
+    `fares` is the tariff in the order of the steps.
+    Only subthreads that leave from `earliest` on are written, and none arriving after `latest` used.
+    """
+    steps, ends = sweep.steps, sweep.ends
+    count = len(steps)
+    tolls = np.zeros(len(station_first))  # A look-up costs less here than a mispredicted branch.
+    lane_of = np.full(len(station_first), -1, np.int8)
+    for lane in range(len(destinations)):
+        lane_of[destinations[lane]] = lane
+    for position in range(count):
+        step = steps[position]
+        if step.departure < earliest:
+            break
+        row = step.subthread
+        boarding = fares[position, LEAVE] + fares[position, RIDE]
+        if step.arrival > latest or boarding == np.inf:
+            least_of_rows(table, 0, 0, ends, tolls, 0.0, row)
+        else:
+            # Turning straight back is the commonest repeat of a station, and easy to rule out.
+            tolls[step.start] = np.inf
+            onward = boarding - fares[position, ENTER]
+            least_of_rows(table, step.first, step.stop, ends, tolls, onward, row)
+            tolls[step.start] = 0.0
+            if lane_of[step.end] >= 0:
+                table[row, lane_of[step.end]] = boarding
+        if sweep.tails:
+            tail = count + row
+            least_of_rows(table, row, row + 1, ends, tolls, 0.0, tail)
+            if row + 1 < station_first[step.start + 1]:
+                least_of_rows(table, tail, tail + 2, ends, tolls, 0.0, tail)

@@ -1,0 +1,141 @@
+"""A near-optimal solution of the routing LP at any size, with valid bounds, and plans made from it."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+
+from .clock import Clock
+from .kernels.balance import balance
+from .pricing import Pricer
+from .routes import NO_ROUTES, Routes
+from .subproblem import Subproblem, relaxed_value
+
+_PASSES = 20  # Between two pricings, which cost about as much.
+_PATIENCE = 6  # Rounds for which an unused route is kept.
+_STIFFNESS_SHARE = 1 / 160  # Of the price of dropping the least train.
+_CERTAIN = 0.95
+
+
+class Relaxation:
+    """Shares of routes and prices of resources that minimise cost + drop_price * dropped."""
+
+    def __init__(
+        self, subproblem: Subproblem, clock: Clock, seeds: Routes, drop_price: float
+    ) -> None:
+        self._subproblem, self._clock = subproblem, clock
+        self._trains, self._free = subproblem.trains, subproblem.free
+        self.drop_price = drop_price
+        self._stiffness = drop_price * subproblem.priority.min() * _STIFFNESS_SHARE
+        self.pool, self.share, self._idle = NO_ROUTES, np.zeros(0), np.zeros(0, np.int64)
+        self.prices = np.zeros(len(self._free))
+        self.overuse, self.bound = np.inf, -np.inf
+        self._add(seeds)
+
+    @property
+    def dropped(self) -> float:
+        priority = self._subproblem.instance.priority
+        return float(priority[self._trains].sum() - (priority[self.pool.train] * self.share).sum())
+
+    @property
+    def cost(self) -> float:
+        return float((self.pool.cost * self.share).sum())
+
+    @property
+    def gap(self) -> float:
+        """How far the solution's value and its bound are apart."""
+        return abs(self.cost + self.drop_price * self.dropped - self.bound)
+
+    @property
+    def support(self) -> Routes:
+        return self.pool[self.share > 1e-3]
+
+    def at_price(self, drop_price: float, rescale: bool = False) -> "Relaxation":
+        """A copy that goes on at another price; with `rescale`, all prices change in proportion."""
+        other = self._copy()
+        other.drop_price, other.bound = drop_price, -np.inf
+        if rescale:
+            other.prices *= drop_price / self.drop_price
+            other._stiffness *= drop_price / self.drop_price
+        return other
+
+    def within(self, part: Subproblem) -> "Relaxation":
+        """A copy for some of the trains and resources."""
+        other = self._copy()
+        other._subproblem, other.bound = part, -np.inf
+        other._narrow(part.trains, part.free)
+        other._add(part.plan)
+        return other
+
+    def rounds(self, most: int) -> Iterator[int]:
+        """Balance and price in turn, reporting each bound, and pause after each round."""
+        for done in range(1, most + 1):
+            self._balance(_PASSES)
+            value = self._price()
+            self.bound = max(self.bound, value)
+            self._subproblem.certify(self.drop_price, value)
+            yield done
+
+    def rounded(self) -> Routes:
+        """A quick plan: the likeliest routes that fit together, then the other trains one by one."""
+        return self._subproblem.completed(self.pool[self._likeliest()], self._clock)
+
+    def dive(self, pace: float, noise: np.random.Generator | None = None) -> Routes:
+        """A careful plan: fix the likeliest routes, a share `pace` at a time, and let the rest adapt."""
+        rest, plan = self._copy(), NO_ROUTES
+        while len(likeliest := rest._likeliest(noise)):
+            doubtful = rest.share[likeliest] < _CERTAIN
+            quota = max(int(pace * (rest.share.sum() - (~doubtful).sum())), 1)
+            fixed = rest.pool[likeliest[~doubtful | (np.cumsum(doubtful) <= quota)]]
+            plan += fixed
+            rest._narrow(np.setdiff1d(rest._trains, fixed.train), fixed.leave(rest._free))
+            rest._balance(_PASSES // 2)
+            rest._price()
+            rest._balance(_PASSES // 2)
+        return self._subproblem.completed(plan, self._clock)
+
+    def _likeliest(self, noise: np.random.Generator | None = None) -> np.ndarray:
+        used = np.flatnonzero(self.share > 0)
+        rank = self.share[used] + (noise.uniform(0, 0.15, len(used)) if noise else 0)
+        return self.pool.fitting(self._free, used[np.argsort(-rank, kind="stable")])
+
+    def _copy(self) -> "Relaxation":
+        other = copy.copy(self)
+        other.share, other.prices = self.share.copy(), self.prices.copy()
+        return other
+
+    def _narrow(self, trains: np.ndarray, free: np.ndarray) -> None:
+        self._trains, self._free = trains, free
+        self._keep(np.isin(self.pool.train, trains) & ~self.pool.touching(free <= 0))
+        self.prices[free <= 0] = 0
+
+    def _keep(self, which: np.ndarray) -> None:
+        self.pool, self.share, self._idle = self.pool[which], self.share[which], self._idle[which]
+
+    def _add(self, routes: Routes) -> None:
+        routes = routes.unless_in(self.pool)
+        self.pool += routes
+        self.share = np.r_[self.share, np.zeros(len(routes))]
+        self._idle = np.r_[self._idle, np.zeros(len(routes), np.int64)]
+
+    def _drop_costs(self) -> np.ndarray:
+        return self.drop_price * self._subproblem.instance.priority[self._trains]
+
+    def _balance(self, passes: int) -> None:
+        self._clock.check()
+        by_train = np.argsort(self.pool.train, kind="stable")
+        self._keep(by_train[self._idle[by_train] < _PATIENCE])
+        pool = self.pool
+        train_first = np.r_[np.searchsorted(pool.train, self._trains), len(pool)]
+        self.overuse = balance(
+            train_first, pool.first, pool.resource, pool.cost, self._drop_costs(),
+            self._free, self.share, self.prices, self._stiffness, passes,
+        )  # fmt: skip
+        self._idle = np.where(self.share > 0, 0, self._idle + 1)
+
+    def _price(self) -> float:
+        drop_costs = self._drop_costs()
+        pricer = Pricer(self._subproblem.instance, self._trains, self._free, self._clock)
+        offers = pricer.price(self.prices, drop_costs)
+        self._add(offers.routes)
+        return relaxed_value(np.minimum(offers.bound, drop_costs), self.prices, self._free)

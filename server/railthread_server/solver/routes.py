@@ -1,0 +1,105 @@
+"""Sets of routes as flat arrays. A set with at most one route a train is called a plan."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .kernels.arrays import Flags, Floats, Ints
+from .kernels.balance import pack
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each of several runs begins in one array, and where the last one ends."""
+    result = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=result[1:])
+    return result
+
+
+def _scramble(values: Ints) -> Ints:
+    mixed = (values + 1) * 0x2545F4914F6CDD1D
+    return (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D
+
+
+@dataclass(frozen=True)
+class Routes:
+    """Route r runs train[r] at cost[r] and occupies resource[first[r]:first[r + 1]], never none."""
+
+    train: Ints
+    cost: Floats
+    first: Ints
+    resource: Ints
+
+    def __len__(self) -> int:
+        return len(self.train)
+
+    def __getitem__(self, which: Ints | Flags) -> "Routes":
+        lengths = self.lengths[which]
+        first = offsets(lengths)
+        entries = np.repeat(self.first[:-1][which] - first[:-1], lengths) + np.arange(first[-1])
+        return Routes(self.train[which], self.cost[which], first, self.resource[entries])
+
+    def __add__(self, other: "Routes") -> "Routes":
+        return join([self, other])
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return np.diff(self.first)
+
+    @cached_property
+    def route_of_entry(self) -> Ints:
+        """For each entry of `resource`, the route that it belongs to."""
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+    @cached_property
+    def fingerprint(self) -> Ints:
+        """Equal for the same route of the same train."""
+        sums = np.add.reduceat(_scramble(self.resource), self.first[:-1]) if len(self) else 0
+        return _scramble(~self.train) + sums
+
+    def resources_of(self, route: int) -> Ints:
+        return self.resource[self.first[route] : self.first[route + 1]]
+
+    def of_trains(self, trains: Ints) -> "Routes":
+        return self[np.isin(self.train, trains)]
+
+    def without_trains(self, trains: Ints) -> "Routes":
+        return self[~np.isin(self.train, trains)]
+
+    def total(self, by_resource: Floats) -> Floats:
+        """For each route, the sum of a quantity over its resources."""
+        return np.bincount(self.route_of_entry, by_resource[self.resource], len(self))  # type: ignore[return-value]
+
+    def touching(self, marked: Flags) -> Flags:
+        """Which routes occupy a marked resource."""
+        result = np.zeros(len(self), np.bool_)
+        result[self.route_of_entry[marked[self.resource]]] = True
+        return result
+
+    def unless_in(self, known: "Routes") -> "Routes":
+        """These routes, each once, less those that are known."""
+        fingerprints, first = np.unique(self.fingerprint, return_index=True)
+        return self[np.sort(first[~np.isin(fingerprints, known.fingerprint)])]
+
+    def fitting(self, free: Ints, order: Ints | None = None) -> Ints:
+        """The routes of the plan that comes of taking each in turn if it still fits."""
+        order = np.arange(len(self)) if order is None else order
+        return pack(order, self.train, self.first, self.resource, free)
+
+    def leave(self, free: Ints) -> Ints:
+        """What remains of `free` once all of these routes run. Negative where they clash."""
+        return free - np.bincount(self.resource, minlength=len(free))
+
+
+NO_ROUTES = Routes(np.zeros(0, np.int64), np.zeros(0), np.zeros(1, np.int64), np.zeros(0, np.int64))
+
+
+def join(parts: Iterable[Routes]) -> Routes:
+    parts = [NO_ROUTES, *parts]
+    return Routes(
+        np.concatenate([part.train for part in parts]),
+        np.concatenate([part.cost for part in parts]),
+        offsets(np.concatenate([part.lengths for part in parts])),
+        np.concatenate([part.resource for part in parts]),
+    )

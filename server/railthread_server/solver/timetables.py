@@ -1,0 +1,119 @@
+"""Plans as the messages that callers get."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.event_pb2 import Progress
+
+from .explanations import Explainer, search_ended
+from .instance import Instance
+from .kernels.arrays import Ints
+from .routes import Routes
+from .subproblem import Subproblem
+
+
+class TimetableWriter:
+    """Writes the plans of one instance, and remembers runs, since most outlast many plans."""
+
+    def __init__(self, instance: Instance, solo: Routes) -> None:
+        self._instance = instance
+        self._explainer = Explainer(instance, solo)
+        self._runs: dict[int, tuple[int, pb.Run]] = {}
+
+    def runs(self, plan: Routes) -> list[pb.Run]:
+        """In the problem's order, each with its begun legs."""
+        trains, fingerprints = plan.train.tolist(), plan.fingerprint.tolist()
+        for route, (train, fingerprint) in enumerate(zip(trains, fingerprints, strict=True)):
+            if self._runs.get(train, (None,))[0] != fingerprint:
+                self._runs[train] = (
+                    fingerprint,
+                    self.run(train, self._instance.legs(plan, route).tolist()),
+                )
+        return [self._runs[train][1] for train in sorted(trains)]
+
+    def run(self, train: int, legs: Iterable[int]) -> pb.Run:
+        """The run of a train whose `legs` follow those that it has begun."""
+        instance, request = self._instance, self._instance.problem.trains[train]
+        places = [*instance.commitments.begun.get(train, ()), *legs]
+        run = pb.Run(train_id=request.id, legs=map(instance.catalogue.message, places))
+        times = instance.network.subthreads[["departure", "arrival"]][places].tolist()
+        running = sum(arrival - departure for departure, arrival in times)
+        run.running_time.seconds = running
+        run.dwell_time.seconds = times[-1][1] - times[0][0] - running
+        run.origin_wait.seconds = (
+            times[0][0] + instance.catalogue.epoch - request.ready_time.seconds
+        )
+        run.cost = self._criterion(run)
+        return run
+
+    def unscheduled(self, trains: Ints, plan: Routes) -> list[pb.UnscheduledTrain]:
+        """Those of `trains` that `plan` leaves out, with their reasons."""
+        return [
+            self._explainer.explain(train, plan)
+            for train in np.setdiff1d(trains, plan.train).tolist()
+        ]
+
+    def timetable(self, whole: Subproblem) -> pb.Timetable:
+        """The best plan of the subproblem that holds every train that can run, with its bounds."""
+        everyone = np.arange(len(self._instance.trains))
+        result = pb.Timetable(
+            status=pb.STATUS_OPTIMAL if whole.solved else pb.STATUS_FEASIBLE,
+            runs=(runs := self.runs(whole.plan)),
+            unscheduled=self.unscheduled(everyone, whole.plan),
+        )
+        result.running_time.seconds = sum(run.running_time.seconds for run in runs)
+        result.dwell_time.seconds = sum(run.dwell_time.seconds for run in runs)
+        result.origin_wait.seconds = sum(run.origin_wait.seconds for run in runs)
+        result.objective = self._criterion(result)
+        standing = progress(whole)
+        result.lower_bound = (
+            result.objective if whole.cost_proved else min(standing.lower_bound, result.objective)
+        )
+        result.served_priority = standing.served_priority
+        result.served_priority_bound = standing.served_priority_bound
+        return result
+
+    def failure(self, whole: Subproblem, tried: Ints) -> pb.Timetable:
+        """The answer when all trains were required and the best plan lacks some of those `tried`."""
+        trains = self._instance.problem.trains
+        bound = progress(whole).served_priority_bound
+        proved = bound < self._instance.priority.sum()
+        reasons = {each.train_id: each for each in self.unscheduled(tried, whole.plan)}
+        held_back = (
+            "It is held back because all trains were required, and not all of them could be placed."
+        )
+        return pb.Timetable(
+            status=pb.STATUS_INFEASIBLE if proved else pb.STATUS_NO_SOLUTION_FOUND,
+            unscheduled=[
+                reasons.get(train.id) or search_ended(train.id, held_back) for train in trains
+            ],
+            served_priority_bound=bound,
+        )
+
+    def _criterion(self, timed: pb.Run | pb.Timetable) -> float:
+        running, dwell, wait = self._instance.weights
+        return (
+            running * timed.running_time.seconds
+            + dwell * timed.dwell_time.seconds
+            + wait * timed.origin_wait.seconds
+        ) / 60
+
+
+def progress(whole: Subproblem) -> Progress:
+    """Where the search stands, in the caller's units."""
+    total, unit = int(whole.priority.sum()), whole.instance.unit
+    objective = (
+        max(float(f"{whole.cost * unit:.13g}"), 0.0)
+        if whole.cost > whole.instance.resolution / 2
+        else 0.0
+    )
+    return Progress(
+        objective=objective,
+        lower_bound=objective
+        if whole.cost_proved
+        else min(max(whole.least_cost * unit, 0.0), objective),
+        served_priority=total - whole.dropped,
+        served_priority_bound=total - whole.least_dropped,
+    )

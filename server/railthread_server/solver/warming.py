@@ -1,0 +1,24 @@
+"""Loads, or compiles, every kernel before the first real solve."""
+
+import numpy as np
+
+from railthread.v1.options_pb2 import Options
+from railthread.v1.problem_pb2 import Problem
+
+from .clock import Clock
+from .instance import Instance
+from .relaxation import Relaxation
+from .solving import runnable_trains, solve
+
+
+def warm_up() -> None:
+    """Solve a toy that takes every path: a group, a train without a route, and the relaxation."""
+    problem = Problem()
+    leg = problem.subthreads.add(id="1", from_station="A", to_station="B")
+    leg.arrival_time.seconds = 60
+    problem.trains.add(id="runs", origin="A", destination="B")
+    problem.trains.add(id="stays", origin="B", destination="A")
+    solve(problem, Options(), lambda event: None)
+    instance = Instance(problem)
+    whole, solo = runnable_trains(instance, np.arange(2), instance.capacity)
+    next(Relaxation(whole, Clock(), solo, 1.0).rounds(1))
