@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from railthread.v1.problem_pb2 import Problem
@@ -45,17 +45,26 @@ class DwellRules:
         self._selectors = list(self._least | self._longest)
         self._stations = {station for _, station, _ in self._selectors if station}
         self._subthreads = {subthread for _, _, subthread in self._selectors if subthread}
+        self._general: dict[str, tuple[Bound, Bound]] = {}
 
     def bounds(self, train: str, station: str, subthread: str) -> tuple[Bound, Bound]:
         """The least and longest dwell of a train that has reached a station by a subthread."""
-        places = []
-        if subthread in self._subthreads:
-            places.append(("", subthread))
-        if station in self._stations:
-            places.append((station, ""))
-        selectors = [(who, *place) for who in (train, "") for place in places] if places else []
+        if station in self._stations or subthread in self._subthreads:
+            return self._first_of(
+                (train, "", subthread),
+                (train, station, ""),
+                ("", "", subthread),
+                ("", station, ""),
+                (train, "", ""),
+                ("", "", ""),
+            )
+        if train not in self._general:
+            self._general[train] = self._first_of((train, "", ""), ("", "", ""))
+        return self._general[train]
+
+    def _first_of(self, *selectors: _Selector) -> tuple[Bound, Bound]:
         least = longest = None
-        for selector in (*selectors, (train, "", ""), ("", "", "")):
+        for selector in selectors:
             least = least or self._least.get(selector)
             longest = longest or self._longest.get(selector)
         return least or _NO_LEAST, longest or _NO_LONGEST
@@ -87,13 +96,17 @@ class DwellRules:
                     yield Crossing(least, longest, train, station)
 
     def _kinds_of_place(self) -> list[tuple[str, str]]:
-        """One arrival (station and subthread) for each set of rules that can apply together."""
-        kinds: dict[tuple[str, str], tuple[str, str]] = {}
+        """One arrival (station and subthread) for all those that the rules treat alike."""
+        kinds: dict[Hashable, tuple[str, str]] = {}
+        singled_out = {subthread for train, _, subthread in self._selectors if train}
         for subthread in self._problem.subthreads:
-            station, arrived_by = subthread.to_station, subthread.id
-            kind = (
-                station if station in self._stations else "",
-                arrived_by if arrived_by in self._subthreads else "",
-            )
-            kinds.setdefault(kind, (station, arrived_by))
+            place = station, arrived_by = subthread.to_station, subthread.id
+            if arrived_by in singled_out:
+                kinds[place] = place
+            elif arrived_by in self._subthreads:
+                least, longest = (b.get(("", "", arrived_by)) for b in (self._least, self._longest))
+                values = least and least.seconds, longest and longest.seconds
+                kinds.setdefault((station, values), place)
+            else:
+                kinds.setdefault(station if station in self._stations else "", place)
         return list(kinds.values())
