@@ -1,0 +1,1 @@
+"""Measures railthread and two baselines. Run `python -m benchmarks --help`."""

@@ -1,0 +1,64 @@
+"""Generated problems are valid, free of conflicts, repeatable and of the size asked for."""
+
+from collections import Counter
+
+import pytest
+
+from benchmarks.generators import mesh, paper_network
+from benchmarks.shapes import SHAPES, reshape
+from railthread_server.rules import find_faults, find_warnings
+from tests import brute_force
+from tests.problems import stored
+from tests.strategies import small_problem
+
+
+def ways(problem):
+    return Counter((leg.from_station, leg.to_station) for leg in problem.subthreads)
+
+
+def groups(problem):
+    return Counter((train.origin, train.destination) for train in problem.trains)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_papers_network_has_its_published_counts(seed):
+    problem, published = paper_network(seed=seed), stored("paper.json")
+    assert (ways(problem), groups(problem)) == (ways(published), groups(published))
+    assert find_faults(problem) == find_warnings(problem) == []
+
+
+def test_load_adds_trains_but_no_subthreads():
+    problem = paper_network(load=2, seed=1)
+    assert (len(problem.trains), len(problem.subthreads)) == (124, 1249)
+
+
+@pytest.mark.parametrize("size", [(2, 3, 10), (7, 0, 0), (50, 200, 5000)])
+def test_a_mesh_has_the_size_asked_for(size):
+    problem = mesh(*size, load=1.2, seed=1)
+    assert (len(problem.network.stations), len(problem.trains), len(problem.subthreads)) == size
+    assert find_faults(problem) == find_warnings(problem) == []
+
+
+def test_at_a_load_of_one_every_train_can_run():
+    assert brute_force.best(mesh(9, 6, 0, seed=2))[0] == 6
+
+
+def test_the_seed_decides_the_problem():
+    assert mesh(9, 6, 99, seed=1) == mesh(9, 6, 99, seed=1) != mesh(9, 6, 99, seed=2)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_shape_changes_a_copy_and_keeps_it_valid(shape):
+    problem = stored("paper.json")
+    reshaped = reshape(problem, shape, seed=1)
+    assert reshaped != problem == stored("paper.json")
+    assert find_faults(reshaped) == find_warnings(reshaped) == []
+    assert not any(find_faults(reshape(small_problem(seed), shape, seed=1)) for seed in range(5))
+
+
+def test_the_big_group_and_the_week_are_as_large_as_their_names_say():
+    problem = stored("paper.json")
+    assert max(groups(reshape(problem, "one-big-group", seed=1)).values()) == 500
+    week = reshape(problem, "week", seed=1)
+    assert (len(week.trains), len(week.subthreads)) == (7 * 62, 7 * 1249)
+    assert max(leg.arrival_time.seconds for leg in week.subthreads) <= week.horizon_end_time.seconds
