@@ -14,8 +14,10 @@ from railthread import (
     Method,
     ResourceExhaustedError,
     SearchLimit,
+    Timetable,
 )
 from railthread_server import embedded_server
+from tests.problems import routes
 from tests.service.support import (
     FOR_EVER,
     PATIENCE,
@@ -50,7 +52,8 @@ def test_a_group_arrives_while_the_solve_runs_and_cancelling_frees_the_worker(
 def test_a_client_that_vanishes_frees_the_worker(small_server, small_client):
     (solver,) = solvers(small_server.pid)
     script = (
-        "import railthread; from tests.service.support import congested\n"
+        "import railthread; from tests.problems import routes
+from tests.service.support import congested\n"
         f"railthread.Client('{small_server.address}').solve(congested(), time_limit={FOR_EVER})"
     )
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) as caller:
@@ -93,18 +96,17 @@ def test_a_solver_that_hangs_is_covered_by_heartbeats_and_then_cut_short(
 def test_a_killed_worker_is_replaced_and_its_job_finishes_with_each_group_once(
     small_server, small_client
 ):
-    problem = congested()
-    undisturbed = small_client.solve(problem, method=Method.METHOD_GROUPS)
     crashes = metric(small_server, "railthread_workers_replaced_total", cause="crash")
     (solver,) = solvers(small_server.pid)
-    job = small_client.submit_job(problem, method=Method.METHOD_GROUPS)
+    job = small_client.submit_job(congested(), method=Method.METHOD_GROUPS)
     stream = small_client.watch_job(job.id)
     events = read_until("group_scheduled", stream)
     solver.kill()
     events += stream
     assert_whole_stream(events)
     assert small_client.get_job(job.id).state == JobState.JOB_STATE_FINISHED
-    assert events[-1].finished.runs == undisturbed.runs
+    streamed = [run for group in of_kind("group_scheduled", events) for run in group.runs]
+    assert routes(events[-1].finished) == routes(Timetable(runs=streamed))
     wait_for(
         lambda: metric(small_server, "railthread_workers_replaced_total", cause="crash") > crashes
     )

@@ -7,15 +7,13 @@ from collections.abc import Callable
 from google.rpc import code_pb2
 
 from railthread.v1.event_pb2 import Event
-from railthread.v1.options_pb2 import Options
 from railthread.v1.scheduler_service_pb2 import SolveRequest
 from railthread.v1.timetable_pb2 import STATUS_OPTIMAL, Timetable
 from railthread_server.service.errors import CallFailure
 from railthread_server.service.solves.steps import Begun, History, Step
 from railthread_server.service.tasks.gate import Gate
 from railthread_server.solver import ModelTooLarge, solve, warm_up
-
-_DEFAULT_TIME_LIMIT_SECONDS = 60
+from railthread_server.solver.solving import time_limit
 
 
 def prepare() -> None:
@@ -30,7 +28,7 @@ def search(
     began = time.monotonic()
     parsed = SolveRequest.FromString(request)
     seconds_left = min(
-        _time_limit(parsed.options) - history.spent_seconds, max(stop_time - time.time(), 0)
+        time_limit(parsed.options) - history.spent_seconds, max(stop_time - time.time(), 0)
     )
     send(Begun(seconds_left))
 
@@ -56,7 +54,7 @@ def search(
             emit,
             warm_start=best or (parsed.warm_start if parsed.HasField("warm_start") else None),
             settled_groups=settled,
-            spent_seconds=_time_limit(parsed.options) - seconds_left + time.monotonic() - began,
+            spent_seconds=time_limit(parsed.options) - seconds_left + time.monotonic() - began,
         )
     except ModelTooLarge as error:
         raise CallFailure(code_pb2.RESOURCE_EXHAUSTED, str(error)) from None
@@ -65,12 +63,6 @@ def search(
         timetable = best
     gate.pass_timetable(timetable)
     return Step.of(Event(finished=timetable))
-
-
-def _time_limit(options: Options) -> float:
-    if not options.HasField("time_limit"):
-        return _DEFAULT_TIME_LIMIT_SECONDS
-    return options.time_limit.ToNanoseconds() / 1e9
 
 
 def _rank(timetable: Timetable) -> tuple[int, float]:
