@@ -1,5 +1,6 @@
 """`railthread convert` and `railthread example`."""
 
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,10 +39,10 @@ def example(
     save(example_problem(), target, force=force)
 
 
-def save(problem: "Problem", target: Path, *, force: bool) -> None:
+def save(problem: "Problem", target: Path, *, force: bool, day: date | None = None) -> None:
     from railthread_server.formats import write_problem
 
-    write_problem(target, problem, replace_tables=force)
+    write_problem(target, problem, replace_tables=force, day=day)
     size = (
         f"{count(len(problem.subthreads), 'subthread')} and {count(len(problem.trains), 'train')}"
     )

@@ -50,7 +50,7 @@ def import_gtfs(
     check_problem_path(target, replace_tables=force)
     selection = Selection(day, route_type or (), exclude_stops or (), merge_by_name)
     problem, trips, left_out = import_feed(feed, selection, show_warning, encoding)
-    save(problem, target, force=force)
+    save(problem, target, force=force, day=day)
     say(
         f"{day}: {count(len(problem.subthreads), 'subthread')} from {count(trips, 'trip')}, "
         f"between {count(len(problem.network.stations), 'station')}, in {problem.time_zone}."
@@ -58,5 +58,5 @@ def import_gtfs(
     if left_out:
         say("Left out:")
     for what, number in left_out.most_common():
-        say(f"{number:>9,} {what}")
+        say(f"  {what}: {number:,}")
     say(f"Add trains to {target}, then run: railthread solve {shlex.quote(str(target))}")

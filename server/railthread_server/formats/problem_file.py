@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
 from railthread.v1.fault_pb2 import Fault
@@ -85,15 +86,20 @@ def check_problem_path(path: Path, *, replace_tables: bool) -> None:
         raise refusal(path, "FILE_EXISTS", description)
 
 
-def write_problem(path: Path, problem: Problem, *, replace_tables: bool = False) -> None:
-    """Writes a valid problem in the format that the name asks for; a folder gets CSV files."""
+def write_problem(
+    path: Path, problem: Problem, *, replace_tables: bool = False, day: date | None = None
+) -> None:
+    """Writes a valid problem in the format that the name asks for; a folder gets CSV files.
+
+    Tables get `day` as their date setting, so that times of day can be added to them.
+    """
     check_problem_path(path, replace_tables=replace_tables)
     if is_json(path):
         write_json(path, problem)
     elif path.suffix.lower() == ".xlsx":
-        write_atomically(path, workbook_bytes(path, problem_tables(problem)))
+        write_atomically(path, workbook_bytes(path, problem_tables(problem, day)))
     else:
-        tables = problem_tables(problem)
+        tables = problem_tables(problem, day)
         _write_folder(path, {path / f"{name}.csv": csv_bytes(tables[name]) for name in tables})
 
 

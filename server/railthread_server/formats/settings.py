@@ -43,9 +43,8 @@ class Settings:
             "date_order", _choice({"day-first": True, "month-first": False})
         )
         self._numbers = NumberReader(self.decimal_mark)
-        self._spelling = SpellingReader(self.day_first, self._numbers)
         self._zone = self._read("time_zone", read_zone)
-        day = self._read("date", self._spelling.day)
+        day = self._read("date", SpellingReader(self.day_first, self._numbers).day)
         # After a faulty date any day will do: it spares the times a second complaint.
         self.clock = Clock(self._zone or UTC, 0 if day is None and "date" in self._given else day)
 
@@ -80,7 +79,9 @@ class Settings:
         if says_nothing(cell):
             return None
         setting = self._given["horizon_end_time"]
-        spelt = self._spelling.time(cell, setting.unit)
+        spelt = SpellingReader(self.day_first, self._numbers, lambda: [cell]).time(
+            cell, setting.unit
+        )
         if setting.unit == "utc" and spelt.utc_offset is None:
             spelt = spelt._replace(utc_offset=0)
         self.clock.saw(spelt.form, setting.place)

@@ -12,6 +12,7 @@ from railthread_server.formats.archive import DAMAGE, check_unpacked_size
 from railthread_server.formats.decoding import decode_all, unicode_encoding
 from railthread_server.formats.findings import Findings, quoted, refusal, unreadable
 from railthread_server.formats.tables.cells import BadCell, key_of
+from railthread_server.formats.tables.csv_file import swallows_rows
 from railthread_server.formats.tables.text import tidy
 
 # The stop times of a whole country, buses included, take about 3 GiB.
@@ -54,18 +55,17 @@ class Feed:
             with self._text(name) as text:
                 number, separator, positions = _header(name, text, required, optional)
                 width = max(positions) + 1
-                needed = max(positions[: len(required)], default=0) + 1
                 reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+                lines = 0
                 for row in reader:
                     number += 1
-                    if len(row) < max(needed, 2) and not "".join(row).strip(" \t\x1a"):
-                        continue
-                    if row and "\n" in row[-1] and len(row) < needed:
+                    if reader.line_num > lines + 1 and swallows_rows(row, separator):
                         raise csv.Error
+                    lines = reader.line_num
                     # The extra cell is the one that every absent column reads.
                     row += [""] * (max(width - len(row), 0) + 1)
                     cells = [tidy(row[position]) for position in positions]
-                    if any(cells):
+                    if any(cells) and row[0] != "\x1a":
                         yield number, cells
         except csv.Error:
             description = 'A quotation mark (") opens and is not closed. Close it or remove it.'

@@ -57,8 +57,8 @@ def import_feed(
     with reporting(warn) as findings, open_feed(path, encoding, findings) as feed:
         result = _import(feed, selection)
     if not result.problem.subthreads:
-        counts = "; ".join(f"{count:,} {what}" for what, count in result.left_out.items())
-        description = f"No train runs on {selection.day}. Left out: {counts or 'nothing'}."
+        counts = "; ".join(f"{what}: {count:,}" for what, count in result.left_out.items())
+        description = f"No train runs on {selection.day}. Left out are {counts or 'no trips'}."
         raise refusal(path, "NO_SERVICE", description)
     if faults := find_faults(result.problem):
         raise InvalidInput(faults)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any, TypeVar
 
-from railthread_server.formats.findings import Findings
+from railthread_server.formats.findings import Findings, quoted
 from railthread_server.formats.settings import Settings
 from railthread_server.formats.tables.cells import BadCell, Cell, says_nothing, shown
 from railthread_server.formats.tables.layout import Table
@@ -17,6 +17,7 @@ from railthread_server.formats.tables.text import (
     DASHES,
     SPREADSHEET_ERROR,
     UNCALCULATED,
+    WHOLE_FLOAT,
     unescape,
 )
 
@@ -60,6 +61,9 @@ class ColumnReader:
         self._findings.fault(place, code, description, within=within)
 
     def _values(self, column: Column) -> list[Any]:
+        cells = self._table.cells[column.name]
+        if not column.required and cells.count("") == len(cells):
+            return [None] * len(cells)
         unit = self._table.units[column.name]
         readers: dict[Kind, Callable[[Cell], object]] = {
             Kind.TEXT: _text,
@@ -68,6 +72,8 @@ class ColumnReader:
             Kind.ROUTE: self._route,
             Kind.STATIONS: self._via,
         }
+        if column.kind is Kind.TEXT:
+            self._restore_integers(column)
         if column.kind in (Kind.TIME, Kind.DURATION):
             self._round_to_seconds(column)
         if column.kind is Kind.TIME:
@@ -131,6 +137,7 @@ class ColumnReader:
             return {"seconds": self._clock.moment(cell, spelt)} if spelt else None
 
         times = self._cells(column, spell)
+        self._point_out_bare_dates(column, times)
         forms = [time.form if time else None for time in times]
         times = self._ends(column, times) if column.follows else self._dated(column, times)
         for form in Form:
@@ -147,11 +154,12 @@ class ColumnReader:
         starts = self._starts[column.name] = []
         date_column = column.date_column
         for row, time in enumerate(times):
+            if time and time.form is Form.DATED:
+                starts.append((time, time.seconds - time.seconds % DAY))
+                continue
             day = self._day(row, date_column)
             if day is None:
                 day = self._day(row, "date")
-            if time and time.form is Form.DATED:
-                day = time.seconds - time.seconds % DAY
             starts.append(
                 (self._clock.on_day(time, day) if time and day is not None else time, day)
             )
@@ -184,6 +192,23 @@ class ColumnReader:
             place = self._table.place(row, column.name)
             self._findings.warn(place, "ASSUMED_NEXT_DAY", description)
         return end._replace(seconds=start.seconds + length)
+
+    def _restore_integers(self, column: Column) -> None:
+        """Data frames save track 2 as 2.0 in a column that has gaps."""
+        cells = self._table.cells[column.name]
+        filled = (shown(cell) for cell in cells if cell != "")
+        if all(WHOLE_FLOAT.fullmatch(text) and text not in self._stations for text in filled):
+            cells[:] = [shown(cell).removesuffix(".0") for cell in cells]
+
+    def _point_out_bare_dates(self, column: Column, times: list[Spelt | None]) -> None:
+        for row, (cell, time) in enumerate(zip(self._table.cells[column.name], times, strict=True)):
+            is_midnight = time and not time.seconds % DAY and time.form is Form.DATED
+            if is_midnight and isinstance(cell, str) and ":" not in cell:
+                description = f"A date without a time, such as {quoted(cell)}, is read as 00:00."
+                self._findings.warn(
+                    self._table.place(row, column.name), "ASSUMED_TIME", description
+                )
+                return
 
     def _round_to_seconds(self, column: Column) -> None:
         """A sheet's formula gives fractions of a second, which the sheet shows rounded."""

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 
 from railthread_server.formats.findings import refusal
@@ -27,13 +28,15 @@ def read_csv(name: str, text: str, schema: Schema) -> Grid:
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:65536], candidate, schema))
     rows: list[list[Cell]] = []
+    # Cells repeat, and equal ones then share their memory too.
+    tidied = cache(tidy)
     has_quotes = '"' in text
     # The added row goes missing where a quotation mark is left open.
     with suppress(csv.Error):
         for row in _rows(f"{text.rstrip(chr(0x1A))}\n{_END}", separator):
-            if has_quotes and _swallows_rows(row, separator):
+            if has_quotes and swallows_rows(row, separator):
                 break
-            rows.append(list(map(tidy, row)))
+            rows.append(list(map(tidied, row)))
     if rows[-1:] != [[_END]]:
         is_in_last = bool(rows and rows[-1] and str(rows[-1][-1]).endswith(_END))
         description = 'A quotation mark (") opens here and is not closed. Close it or remove it.'
@@ -52,7 +55,7 @@ def _fit(text: str, separator: str, schema: Schema) -> int:
     return sum(counts) if schema is SETTINGS else max(counts, default=0)
 
 
-def _swallows_rows(row: list[str], separator: str) -> bool:
+def swallows_rows(row: list[str], separator: str) -> bool:
     """Whether two stray quotation marks have made whole rows into one cell."""
     return any(
         ("\n" in cell or "\r" in cell) and cell.count(separator) >= max(len(row) - 1, 3)

@@ -13,7 +13,7 @@ from railthread_server.formats.tables.schema import Column, Kind, Schema
 HEADER_WITHIN_ROWS = 100
 
 _BRACKETED = re.compile(r"(.+?)[(\[](.*)[)\]]\W*")
-_LAST_WORD = re.compile(r"(.+?)(?:[\s_,/]+in)?[\s_,/]+(\w+)\.?")
+_LAST_WORD = re.compile(r"(.+?)(?:[\s_,/]+in)?[\s_,/]+([^\W_]+)\.?")
 _CLOCK_FORMAT = re.compile(r"(.* )?hh?[:.]?mm(:ss)?")
 _REMARKS = frozenset({"", "-", "optional", "required", "local", "local time"})
 

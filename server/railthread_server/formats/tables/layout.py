@@ -1,7 +1,9 @@
 """Finds the table in a grid: its header, its columns, and the rows that hold data."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from railthread_server.formats.findings import Findings, quoted
 from railthread_server.formats.tables.cells import Cell, Grid, shown
@@ -16,6 +18,8 @@ from railthread_server.formats.tables.headings import (
 from railthread_server.formats.tables.numbers import UNITS
 from railthread_server.formats.tables.schema import STATIONS, Column, Kind, Schema
 from railthread_server.formats.tables.text import DASHES, SPREADSHEET_ERROR, TOTALS
+
+_LETTER = re.compile(r"[^\W\d]")
 
 
 @dataclass
@@ -63,6 +67,7 @@ class _Layout:
         notes = self._match_columns()
         if not self._has_required_columns():
             return None
+        self._point_out_rows_above(self._top)
         rows = self._data_rows(self._top + 1)
         if rows and self._is_units_row(rows[0][1]):
             units = rows.pop(0)[1]
@@ -88,6 +93,8 @@ class _Layout:
             self._findings.fault(table.name, "MISSING_HEADER", f"It is empty. {remedy}")
         else:
             self._findings.warn(table.name, "IGNORED_TABLE", "It is empty.")
+            table.cells = {column.name: [] for column in self._required}
+            table.units = dict.fromkeys(table.cells, "")
             return table
         return None
 
@@ -142,17 +149,27 @@ class _Layout:
             self._findings.fault(self._header_place(), "MISSING_COLUMN", description)
         return not missing
 
+    def _point_out_rows_above(self, top: int) -> None:
+        """A title needs no mention, but sorting a sheet can put data above its header."""
+        for number, row in enumerate(self._grid.rows[:top], 1):
+            if len(row) - row.count("") >= max(len(self._required), 2) and any(
+                shown(cell)[:1].isdigit() for cell in row[2:]
+            ):
+                description = "This row is above the header, and is not read."
+                self._findings.warn(f"{self._grid.name}, row {number}", "IGNORED_ROW", description)
+
     def _data_rows(self, start: int) -> list[tuple[int, list[Cell]]]:
         width = len(self._header)
         unnamed = [at for at, cell in enumerate(self._header) if cell == ""]
-        required = [self._positions[column] for column in self._required]
+        positions = [self._positions[column] for column in self._required]
+        required = itemgetter(*positions) if len(positions) > 1 else None
         rows = []
         for number, row in enumerate(self._grid.rows[start:], start + 1):
             if row.count("") == len(row) or row == self._header:
                 continue
-            row.extend([""] * (width - len(row)))
-            is_complete = len(required) > 1 and all(row[at] != "" for at in required)
-            if not is_complete and self._is_remark(number, row):
+            if len(row) < width:
+                row.extend([""] * (width - len(row)))
+            if (not required or "" in required(row)) and self._is_remark(number, row):
                 continue
             if len(row) > width and row[width:].count("") < len(row) - width:
                 self._overflow(number, row[width:])
@@ -177,8 +194,8 @@ class _Layout:
         filled = [shown(cell) for cell in row if cell != ""]
         read = [column for column, at in self._positions.items() if row[at] != ""]
         is_comment = filled[0].startswith("#") and not SPREADSHEET_ERROR.fullmatch(filled[0])
-        is_sentence = self._schema is not STATIONS and len(filled[0].split()) > 2
-        is_total = filled[0].casefold() in TOTALS and sum(c.kind is Kind.TEXT for c in read) <= 1
+        is_sentence = len(self._required) > 1 and len(filled[0].split()) > 2
+        is_total = filled[0].casefold() in TOTALS and not any(map(_LETTER.search, filled[1:]))
         is_alone = len(filled) == 1 or filled[0].startswith("# ")
         if read and not is_total and not (is_alone and (is_comment or is_sentence)):
             return False

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ _FIRST_SERIAL, _LAST_SERIAL = 40_000, 60_000
 _MOST_MINUTES = 1_000_000
 
 
-class Form(Enum):
+class Form(IntEnum):
     DATED = auto()
     CLOCK = auto()
     MINUTES = auto()
@@ -142,7 +142,7 @@ class SpellingReader:
         if not unit and (other := self._other_meaning(cell)):
             complaint = (
                 f"may be minutes from the start or {other}. Write a time such as 6:30 or "
-                '2026-01-05 06:30, or add "(min)" to the heading if these are minutes.'
+                '2026-01-05 06:30, or add "(min)" or "(hhmm)" to the heading.'
             )
             raise BadCell(cell, "AMBIGUOUS_TIME", complaint)
         try:
@@ -160,6 +160,8 @@ class SpellingReader:
         if value is None:
             return None
         least, greatest = self._range_of_numbers
+        if self._has_only_clock_digits:
+            return "a time on the clock"
         if _FIRST_SERIAL <= least <= value <= _LAST_SERIAL:
             return "a spreadsheet's number for a date"
         if greatest < 2 and not value.is_integer():
@@ -169,9 +171,22 @@ class SpellingReader:
         return None
 
     @cached_property
+    def _plain_numbers(self) -> set[float]:
+        return {value for cell in set(self._cells()) if (value := _number_in(cell)) is not None}
+
+    @cached_property
     def _range_of_numbers(self) -> tuple[float, float]:
-        numbers = [value for cell in set(self._cells()) if (value := _number_in(cell)) is not None]
-        return min(numbers, default=0), max(numbers, default=_MOST_MINUTES)
+        return min(self._plain_numbers, default=0), max(self._plain_numbers, default=0)
+
+    @cached_property
+    def _has_only_clock_digits(self) -> bool:
+        """Whether, of many numbers, none ends in 60 to 99: then 1745 is likely 17:45."""
+        numbers = self._plain_numbers
+        return (
+            len(numbers) >= 20
+            and all(number < 4800 and number % 100 < 60 for number in numbers)
+            and len({number // 100 for number in numbers}) > 3
+        )
 
 
 def _number_in(cell: Cell) -> float | None:

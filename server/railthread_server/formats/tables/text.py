@@ -15,6 +15,7 @@ UNCALCULATED = "#FORMULA!"
 SPREADSHEET_ERROR = re.compile(
     r"#(N/A|NV|Н/Д|NAME\?|ИМЯ\?|(DIV/0|ДЕЛ/0|[A-ZА-Я]{3,8})!|#{2,})", re.IGNORECASE
 )
+WHOLE_FLOAT = re.compile(r"\d+\.0")
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 # A spreadsheet that splits rows at semicolons would find a formula in the middle of the text.
@@ -47,6 +48,7 @@ def escape(text: str, *, in_csv: bool) -> str:
         or text.startswith("#")
         or text.casefold() in TOTALS
         or text in DASHES
+        or WHOLE_FLOAT.fullmatch(text)
         or (_FORMULA_AFTER_SEMICOLON.search(text) if in_csv else _means_markup(text))
     ):
         return "'" + to_literal(text)

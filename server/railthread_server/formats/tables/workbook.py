@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 from zipfile import ZipFile
@@ -38,12 +39,13 @@ class Workbook:
         self.sheet_names = self._values.sheet_names
 
     def grid(self, sheet_name: str) -> Grid:
-        name = f"{self._path.name}, sheet {sheet_name}"
+        name = f"{self._path.name}, sheet {sheet_name.strip()}"
         with self._reading():
             xml = self._xml.sheet(sheet_name)
             _check_extent(name, xml)
             sheet = self._values.get_sheet_by_name(sheet_name)
-            rows = [list(map(self._cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+            as_cell = lru_cache(maxsize=None, typed=True)(self._cell)
+            rows = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
             for row, column, text in xml.disguised_cells():
                 rows.extend([] for _ in range(row + 1 - len(rows)))
                 rows[row].extend([""] * (column + 1 - len(rows[row])))

@@ -1,7 +1,7 @@
 """A problem as tables that read back to the very same problem."""
 
 from collections.abc import Callable
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, date, timedelta, tzinfo
 from operator import attrgetter
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -12,13 +12,13 @@ from railthread_server.formats.tables.saving import EMPTY_TEXT, Rows, Value, clo
 from railthread_server.formats.tables.schema import LISTS, SETTINGS, Column, Kind, Schema
 
 
-def problem_tables(problem: Problem) -> dict[str, Rows]:
-    """Tables without rows are there too, to show their columns."""
+def problem_tables(problem: Problem, day: date | None) -> dict[str, Rows]:
+    """Tables without rows are there too, to show their columns. `day` is for times added later."""
     zone = ZoneInfo(problem.time_zone) if problem.time_zone else UTC
     in_order = sorted(LISTS, key=lambda schema: bool(schema.parent))
     schemas = [schema for schema in in_order if not schema.parent or problem.HasField("network")]
     tables = {schema.name: _rows(problem, schema, zone) for schema in schemas}
-    return tables | {SETTINGS.name: _settings(problem, zone)}
+    return tables | {SETTINGS.name: _settings(problem, zone, day)}
 
 
 def _rows(problem: Problem, schema: Schema, zone: tzinfo) -> Rows:
@@ -52,12 +52,12 @@ def _getter(column: Column, zone: tzinfo) -> Callable[[Any], Value]:
     return lambda item: get(item) or None
 
 
-def _settings(problem: Problem, zone: tzinfo) -> Rows:
+def _settings(problem: Problem, zone: tzinfo, day: date | None) -> Rows:
     weights = problem.weights if problem.HasField("weights") else None
     return [
         ["name", "value"],
         ["time_zone", problem.time_zone],
-        ["date", None],
+        ["date", day.isoformat() if day else None],
         ["max_legs", problem.max_legs or None],
         ["horizon_end_time", _getter(Column("horizon_end_time", Kind.TIME), zone)(problem)],
         *(
