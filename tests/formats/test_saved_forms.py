@@ -2,7 +2,17 @@
 
 import pytest
 
-from tests.formats.tables import SUBTHREADS, TRAINS, faults, places, read, read_warned, write
+from tests.formats.tables import (
+    SUBTHREADS,
+    TRAINS,
+    faults,
+    places,
+    read,
+    read_warned,
+    train_with,
+    utc,
+    write,
+)
 
 HEADER, *ROWS = SUBTHREADS.splitlines(keepends=True)
 BODY = "".join(ROWS)
@@ -114,7 +124,9 @@ def test_a_misspelt_table_or_setting_is_pointed_out(tmp_path):
     assert "max_legs" in setting.description
 
 
-@pytest.mark.parametrize("row", ["Total,,,2,2", "# checked, by the yard", "All times are local"])
+@pytest.mark.parametrize(
+    "row", ["Total,,,2,2", "# checked, by the yard", "# " + ROWS[0].strip(), "All times are local"]
+)
 def test_a_remark_is_passed_over_with_a_warning(tmp_path, clean, row):
     problem, warnings = read_warned(write(tmp_path, subthreads=f"{SUBTHREADS}{row}\n"))
     assert problem == clean
@@ -137,6 +149,19 @@ def test_whole_numbers_that_a_data_frame_saved_with_a_point_name_the_same_track(
     rows = "".join(f"A,B,{track},2026-01-05 01:00,2026-01-05 02:00\n" for track in ("2.0", ""))
     problem = read(write(tmp_path, possessions="a,b,track,start,end\n" + rows))
     assert [possession.track for possession in problem.possessions] == ["2", ""]
+
+
+def test_a_remark_of_several_lines_is_one_cell(tmp_path, clean):
+    trains = train_with("Remarks", "Coal, ore,\nsteel, wood, salt")
+    assert read_warned(write(tmp_path, trains=trains))[0] == clean
+
+
+def test_a_heading_takes_its_other_meaning_when_the_usual_one_is_given(tmp_path):
+    stations = "Station,Code\nAachen,A\nBonn,B\nCelle,C\n"
+    possessions = "Station A,Station B,From,To\nA,B,6:00,7:00\n"
+    problem = read(write(tmp_path, stations=stations, possessions=possessions), date="2026-01-05")
+    assert problem.network.stations[0].name == "Aachen"
+    assert utc(problem.possessions[0].end_time) == "2026-01-05 07:00"
 
 
 def test_stations_that_look_alike_are_pointed_out(tmp_path):

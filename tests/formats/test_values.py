@@ -17,6 +17,8 @@ def train(folder, column, cell, **flags):
         *(("max_wait", cell) for cell in ("90", "90.0", "1:30", "01:30:00", "90 min", "1h30")),
         *(("max_wait", cell) for cell in ("1,5 h", "5400s", "PT1H30M", "9E+1", "1 h 30 min")),
         ("Max wait (h)", "1.5"),
+        ("Max wait (hhmm)", "0130"),
+        ("Max wait (h.mm)", "1.30"),
         ("max_wait_hours", "1:30"),
         ("Max wait [s]", "5 400"),
         ("Max wait (h)", "90 min"),
@@ -55,7 +57,9 @@ def test_a_mark_before_three_digits_is_settled_by_the_flag_or_by_other_cells(tmp
     [
         ("max_wait", "about 90", "INVALID_DURATION"),
         ("max_wait", "1e400", "INVALID_DURATION"),
-        ("max_wait", "1.01", "FRACTION_OF_SECOND"),
+        ("max_wait", "1.61", "FRACTION_OF_SECOND"),
+        ("max_wait", "1.30", "AMBIGUOUS_DURATION"),
+        ("max_wait (h:mm)", "130", "INVALID_DURATION"),
         ("max_wait", "-5", "NEGATIVE_VALUE"),
         ("max_wait", "#DIV/0!", "SPREADSHEET_ERROR"),
         ("priority", "1.5", "INVALID_NUMBER"),
@@ -100,6 +104,7 @@ def test_a_separator_inside_a_known_name_does_not_split_it(tmp_path):
     [
         "name,value\ntime_zone,Europe/Berlin\nmax_legs,4\nweights,1,0.5,0\nmin_dwell,5\n",
         "Winter plan\n\nTime zone;europe/berlin\nLeg limit;4\nWeights;1 0,5 0\nMin dwell;0:05\n",
+        "zone,,Europe/Berlin\nmax_legs,,4\nweights,,1,0.5,0\nmin_dwell,,5\n",
         "tz,max_legs,c1,c2,c3,min dwell (s)\nEurope/Berlin,4,1,0.5,0,300\n",
         'Value,Setting\nEurope/Berlin,zone\n4,max legs\n"1,0.5,0",weights\n5,min_dwell\n',
     ],

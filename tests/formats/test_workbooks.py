@@ -100,6 +100,11 @@ def test_a_calculated_time_is_rounded_with_a_warning(tmp_path):
     )
 
 
+def test_the_folder_of_a_workbook_points_to_the_workbook(tmp_path):
+    (fault,) = faults(saved(book(), tmp_path).parent)
+    assert "'plan.xlsx'" in fault.description
+
+
 def test_a_name_that_excel_made_a_date_is_refused(tmp_path):
     workbook = book(("A", "B", "6:30", "7:00"), ("A", date(2026, 2, 1), "6:30", "7:00"))
     assert [fault.code for fault in faults(saved(workbook, tmp_path))] == ["INVALID_TEXT"]

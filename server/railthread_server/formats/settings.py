@@ -156,7 +156,9 @@ def read_zone(cell: Cell) -> tzinfo:
     if zone := zones.get(name.lower().replace(" ", "_")):
         return ZoneInfo(zone)
     cities = {key.rpartition("/")[2]: zone for key, zone in sorted(zones.items())}
-    likely = (zones | cities).get(closest(name.lower(), zones | cities) or "", "Europe/Berlin")
+    # An offset such as UTC+1 is spelt much like zones that it does not mean.
+    match = None if re.search(r"\d", name) else closest(name.lower(), zones | cities)
+    likely = (zones | cities).get(match or "", "Europe/Berlin")
     raise BadCell(cell, "UNKNOWN_TIME_ZONE", f"is no time zone. Give a name such as {likely}.")
 
 

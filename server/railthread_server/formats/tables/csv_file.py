@@ -58,6 +58,8 @@ def _fit(text: str, separator: str, schema: Schema) -> int:
 def swallows_rows(row: list[str], separator: str) -> bool:
     """Whether two stray quotation marks have made whole rows into one cell."""
     return any(
-        ("\n" in cell or "\r" in cell) and cell.count(separator) >= max(len(row) - 1, 3)
+        # A remark of several lines has commas too, but with spaces after them.
+        cell.count(separator) - cell.count(f"{separator} ") >= max(len(row) - 1, 3)
         for cell in row
+        if "\n" in cell or "\r" in cell
     )

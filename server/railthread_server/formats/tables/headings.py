@@ -57,7 +57,7 @@ def unit_in(note: str, column: Column) -> str | None:
     ):
         return note
     if column.kind in (Kind.TIME, Kind.DURATION) and _CLOCK_FORMAT.fullmatch(note):
-        return "hh:mm"
+        return "hh:mm" if ":" in note else "hhmm"
     return None
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 
 from railthread_server.formats.findings import Findings, quoted
-from railthread_server.formats.tables.cells import Cell, Grid, shown
+from railthread_server.formats.tables.cells import Cell, Grid, key_of, shown
 from railthread_server.formats.tables.headings import (
     HEADER_WITHIN_ROWS,
     Heading,
@@ -111,7 +111,13 @@ class _Layout:
         for _, position, heading in sorted((h.rank, at, h) for at, h in enumerate(headings) if h):
             first = chosen.setdefault(heading.column, heading)
             taken = self._positions.setdefault(heading.column, position)
-            if taken != position:
+            if taken == position:
+                continue
+            key = key_of(shown(self._header[position]))
+            other = next((c for c in self._schema.fields if c.second_choice == key), None)
+            if other and not any(h and h.column == other for h in headings):
+                self._positions[other] = position
+            else:
                 place = self._header_place(position)
                 clash = f"Column {self._heading(taken)} gives {heading.column.name} already"
                 if first.rank == heading.rank:
@@ -169,7 +175,8 @@ class _Layout:
                 continue
             if len(row) < width:
                 row.extend([""] * (width - len(row)))
-            if (not required or "" in required(row)) and self._is_remark(number, row):
+            is_doubtful = not required or "" in required(row) or str(row[0]).startswith("# ")
+            if is_doubtful and self._is_remark(number, row):
                 continue
             if len(row) > width and row[width:].count("") < len(row) - width:
                 self._overflow(number, row[width:])

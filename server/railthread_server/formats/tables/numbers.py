@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from railthread_server.formats.tables.cells import BadCell, Cell, plain
+from railthread_server.formats.tables.cells import BadCell, Cell, plain, shown
 from railthread_server.formats.tables.schema import Kind
 
 
@@ -39,6 +39,7 @@ _IN_PARTS = re.compile(
     r"p?(?:(\d+) ?d(?:ays?)?,? ?)?t?(?:(\d+) ?h(?:rs?|ours?)? ?)?"
     r"(?:(\d+) ?(?:m(?:ins?|inutes?)? ?|$))?(?:(\d+) ?s(?:ecs?)?)?"
 )
+_LIKE_HOURS_AND_MINUTES = re.compile(r"\d\d?[.,](?!00|25|50)[0-5][05]")
 _OTHER_MARK = {".": ",", ",": "."}
 _LARGEST_INTEGER = 2**31 - 1
 _LONGEST_SECONDS = 315_576_000_000
@@ -93,8 +94,11 @@ class NumberReader:
         """In seconds."""
         if isinstance(cell, datetime):
             raise _no_duration(cell)
+        if unit == "hhmm":
+            cell = with_colon(cell)
         seconds = cell.total_seconds() if isinstance(cell, timedelta) else _spelt_out(cell)
         if seconds is None:
+            _check_not_hours_and_minutes(cell, unit)
             try:
                 seconds = self.amount(cell, Kind.DURATION, unit)
             except BadCell as error:
@@ -112,6 +116,23 @@ class NumberReader:
         texts = {plain(cell) for cell in self._cells() if isinstance(cell, str)}
         marks = {mark for text in texts if (mark := _mark_shown_by(text))}
         return marks.pop() if len(marks) == 1 else None
+
+
+def with_colon(cell: Cell) -> Cell:
+    """6:30 for the 630 or 6.30 of a column whose heading says that it holds such."""
+    text = f"{cell:.2f}" if isinstance(cell, float) and not cell.is_integer() else shown(cell)
+    found = re.fullmatch(r"(\d+)[.,]?(\d\d)", text.zfill(3))
+    return f"{found[1]}:{found[2]}" if found else cell
+
+
+def _check_not_hours_and_minutes(cell: Cell, unit: str) -> None:
+    text = shown(cell)
+    if unit in ("hh:mm", "hhmm", "mm:ss") and text != "0" and _PLAIN.fullmatch(text):
+        complaint = f"is not {unit}, as the heading says. Write it so, or with a unit: 90 min."
+        raise BadCell(cell, "INVALID_DURATION", complaint)
+    if not unit and _LIKE_HOURS_AND_MINUTES.fullmatch(text):
+        complaint = 'may be minutes, or hours and minutes. Write H:MM, or add "min" to it.'
+        raise BadCell(cell, "AMBIGUOUS_DURATION", complaint)
 
 
 def whole_seconds(cell: Cell, seconds: float) -> int:

@@ -30,6 +30,8 @@ class Column:
     required: bool = False
     # The time column that this one comes after, which is how 00:20 can be on the next day.
     follows: str = ""
+    # A heading that means this column once the one that it usually means has another.
+    second_choice: str = ""
 
     @property
     def date_column(self) -> str:
@@ -81,7 +83,7 @@ STATIONS = Schema(
     "station",
     (
         Column("id", Kind.TEXT, "station_id station_code code station", required=True),
-        Column("name", Kind.TEXT, "station_name"),
+        Column("name", Kind.TEXT, "station_name", second_choice="station"),
         Column("latitude", Kind.DEGREES, "location.latitude lat"),
         Column("longitude", Kind.DEGREES, "location.longitude lon lng long"),
         Column("max_standing_trains", Kind.INTEGER, "standing_trains max_standing"),
@@ -156,8 +158,15 @@ POSSESSIONS = Schema(
     (
         *_ENDS,
         Column("track", Kind.TEXT, _TRACK),
-        Column("start_time", Kind.TIME, "start begin", required=True),
-        Column("end_time", Kind.TIME, "end until", required=True, follows="start_time"),
+        Column("start_time", Kind.TIME, "start begin", required=True, second_choice="from"),
+        Column(
+            "end_time",
+            Kind.TIME,
+            "end until",
+            required=True,
+            second_choice="to",
+            follows="start_time",
+        ),
     ),
 )
 SETTINGS = Schema(

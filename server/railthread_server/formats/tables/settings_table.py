@@ -71,7 +71,7 @@ def _pairs(grid: Grid) -> Iterator[tuple[Cell, Cell, str]]:
             continue
         at = filled[0] if name_at is None else name_at
         cells = row + [""] * (max(at + 1, value_at or 0) + 1 - len(row))
-        where = at + 1 if value_at is None else value_at
+        where = next(iter(filled[1:]), at + 1) if value_at is None else value_at
         yield cells[at], _value(cells[at], cells[where:]), f"{grid.name}, row {number}"
 
 

@@ -25,6 +25,9 @@ def read_grids(path: Path, encoding: str | None, findings: Findings) -> dict[Sch
         workbook = Workbook(path, _read_bytes(path))
         sheets = _assign(path, {name: name for name in workbook.sheet_names}, findings)
         return {schema: workbook.grid(name) for schema, name in sheets.items()}
+    if not table_files(path) and (book := next(path.glob("[!~.]*.xlsx"), None)):
+        description = f"It has no CSV tables. To read {quoted(book.name)}, give that file itself."
+        raise refusal(path, "MISSING_TABLE", description)
     files = _assign(path, {file.name: file.stem for file in _candidates(path)}, findings)
     for name in files.values():
         if not name.lower().endswith(TEXT_SUFFIXES):

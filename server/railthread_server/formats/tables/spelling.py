@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from railthread_server.formats.tables.cells import BadCell, Cell, plain, shown
-from railthread_server.formats.tables.numbers import NumberReader, whole_seconds
+from railthread_server.formats.tables.numbers import NumberReader, whole_seconds, with_colon
 
 DAY = 86400
 EPOCH = datetime(1970, 1, 1)
@@ -88,7 +88,7 @@ class SpellingReader:
             if not 0 <= seconds < _FIRST_SERIAL * DAY:
                 raise _no_time(cell)
             return Spelt(Form.CLOCK, seconds)
-        day, rest = self._split_date(cell)
+        day, rest = self._split_date(with_colon(cell) if unit == "hhmm" else cell)
         if day is not None and not rest:
             return Spelt(Form.DATED, day)
         found = _TIME.fullmatch(rest)
@@ -146,7 +146,7 @@ class SpellingReader:
             )
             raise BadCell(cell, "AMBIGUOUS_TIME", complaint)
         try:
-            seconds = self._numbers.duration(cell, unit)
+            seconds = self._numbers.duration(cell, unit or "min")
         except BadCell as error:
             raise _no_time(cell) if error.code == "INVALID_DURATION" else error from None
         if not 0 <= seconds <= _MOST_MINUTES * 60:
