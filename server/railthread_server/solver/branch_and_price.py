@@ -137,7 +137,8 @@ class BranchAndPrice:
             likeliest = np.argsort(-solution.share, kind="stable")[
                 : np.count_nonzero(solution.share > TOLERANCE)
             ]
-            subproblem.offer(master.pool[master.pool.fitting(subproblem.free, likeliest)])
+            rounded = master.pool[master.pool.fitting(subproblem.free, likeliest)]
+            subproblem.adopt(rounded)
 
             cutoffs = np.where(
                 node.must_drop, -np.inf, solution.train_prices - min(enough, resolution / 8)

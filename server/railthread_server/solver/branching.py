@@ -10,6 +10,8 @@ from .pricing import NO_BANS
 from .routes import Routes
 from .subproblem import Subproblem
 
+_LARGEST_STAKE = 60.0  # Beyond this, a price says no more about what a split will gain.
+
 
 @dataclass(frozen=True)
 class Node:
@@ -34,7 +36,9 @@ def split(subproblem: Subproblem, node: Node, pool: Routes, solution: Solution) 
     fractional = (solution.share > TOLERANCE) & (solution.share < 1 - TOLERANCE)
     if not fractional.any():
         return []
+    fractional &= _in_worst_place(subproblem, pool, solution, fractional)
     routes, share = pool[fractional], solution.share[fractional]
+    dropped = solution.dropped * np.isin(subproblem.trains, routes.train)
     records = subproblem.instance.trains
     # Trains bound for one place can swap onward routes, so decisions about single trains come last:
     # they move the bound least.
@@ -45,10 +49,29 @@ def split(subproblem: Subproblem, node: Node, pool: Routes, solution: Solution) 
         if halves := _by_ownership(subproblem, node, routes, share, party, solution.prices):
             return halves
     return (
-        _by_running(node, solution.dropped, subproblem.priority)
+        _by_running(node, dropped, subproblem.priority)
         or _by_ownership(subproblem, node, routes, share, np.arange(len(records)), solution.prices)
         or _by_divergence(subproblem, node, routes, share)
     )
+
+
+def _in_worst_place(
+    subproblem: Subproblem, pool: Routes, solution: Solution, fractional: Flags
+) -> Flags:
+    """The routes of the one fractional place where the LP is furthest below the best plan.
+
+    Most fractions are mere ties, and splitting on those doubles the tree for nothing.
+    """
+    plan, used = subproblem.plan, solution.share > TOLERANCE
+    label = (pool[used] + plan).places(len(subproblem.instance.trains), len(subproblem.free))
+    worth = solution.drop_price * subproblem.instance.priority
+    in_plan = np.bincount(label[plan.train], plan.cost - worth[plan.train], len(label))
+    in_lp = np.bincount(
+        label[pool.train], solution.share * (pool.cost - worth[pool.train]), len(label)
+    )
+    places = np.unique(label[pool.train[fractional]])
+    worst: Flags = label[pool.train] == places[np.argmax((in_plan - in_lp)[places])]
+    return worst
 
 
 def by_running(node: Node, position: int) -> list[Node]:
@@ -90,9 +113,6 @@ def _by_ownership(
         node.banning(subproblem.trains[side], subthread, subthread + 1)
         for side in (~inside, inside)
     ]
-
-
-_LARGEST_STAKE = 60.0
 
 
 def _by_divergence(subproblem: Subproblem, node: Node, routes: Routes, share: Floats) -> list[Node]:

@@ -1,4 +1,4 @@
-"""The time limit."""
+"""The time limit, and a measure of work that is the same on every run."""
 
 import time
 
@@ -12,6 +12,9 @@ class Clock:
 
     def __init__(self, seconds: float = float("inf")) -> None:
         self._end = time.monotonic() + seconds
+        # Seconds as estimated from the sizes of the tasks done. Choices rest on this alone, so that
+        # the speed of the machine does not change the timetable.
+        self.effort = 0.0
 
     def remaining(self) -> float:
         return self._end - time.monotonic()

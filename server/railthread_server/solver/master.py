@@ -61,7 +61,6 @@ class Master:
         self._closed = np.zeros(0, np.bool_)
         self._primal_feasible = True
         self.pool = NO_ROUTES
-        self.work = 0  # Pivots times rows: a measure of effort that does not depend on the clock.
 
     def add(self, routes: Routes) -> int:
         """Add the routes that are new, and return how many those are."""
@@ -147,7 +146,8 @@ class Master:
             if fresh:
                 parameters.SetIntegerParam(parameters.INCREMENTALITY, parameters.INCREMENTALITY_OFF)
             if solver.Solve(parameters) == solver.OPTIMAL:
-                self.work += (solver.iterations() + 20) * solver.NumConstraints()
+                size = solver.NumConstraints() + solver.NumVariables()
+                self._clock.effort += 3e-4 + size * (2e-6 + 2e-8 * solver.iterations())
                 self._primal_feasible = True
                 response = linear_solver_pb2.MPSolutionResponse()
                 solver.FillSolutionResponseProto(response)

@@ -144,6 +144,7 @@ class Pricer:
 
         parallel = not take and (len(self._blocks) - 1) * len(free) > _WORTH_THREADS
         blocks = list((_threads.map if parallel else map)(search, self._blocks))
+        self._clock.effort += 3e-4 + 2e-8 * (len(blocks) + 1) * len(free) + 5e-6 * len(self._trains)
         parts = (part for block in blocks for part in block)
         positions, bound, exact, lengths, legs = map(np.concatenate, zip(*parts, strict=True))
         routes, order = instance.routes(self._trains[positions], lengths, legs), positions.argsort()

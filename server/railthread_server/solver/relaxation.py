@@ -13,20 +13,19 @@ from .subproblem import Subproblem, relaxed_value
 
 _PASSES = 20  # Between two pricings, which cost about as much.
 _PATIENCE = 6  # Rounds for which an unused route is kept.
-_STIFFNESS_SHARE = 1 / 160  # Of the price of dropping the least train.
+_DROP_PRICE, _STIFFNESS = 16.0, 0.1  # Times the cost of a typical route.
 _CERTAIN = 0.95
 
 
 class Relaxation:
     """Shares of routes and prices of resources that minimise cost + drop_price * dropped."""
 
-    def __init__(
-        self, subproblem: Subproblem, clock: Clock, seeds: Routes, drop_price: float
-    ) -> None:
+    def __init__(self, subproblem: Subproblem, clock: Clock, seeds: Routes) -> None:
         self._subproblem, self._clock = subproblem, clock
         self._trains, self._free = subproblem.trains, subproblem.free
-        self.drop_price = drop_price
-        self._stiffness = drop_price * subproblem.priority.min() * _STIFFNESS_SHARE
+        self._typical_cost = _typical_cost(subproblem, seeds)
+        self.drop_price = _DROP_PRICE * self._typical_cost / subproblem.priority_step
+        self._stiffness = _STIFFNESS * self._typical_cost
         self.pool, self.share, self._idle = NO_ROUTES, np.zeros(0), np.zeros(0, np.int64)
         self.prices = np.zeros(len(self._free))
         self.overuse, self.bound = np.inf, -np.inf
@@ -42,21 +41,28 @@ class Relaxation:
         return float((self.pool.cost * self.share).sum())
 
     @property
-    def gap(self) -> float:
-        """How far the solution's value and its bound are apart."""
-        return abs(self.cost + self.drop_price * self.dropped - self.bound)
-
-    @property
     def support(self) -> Routes:
         return self.pool[self.share > 1e-3]
 
-    def at_price(self, drop_price: float, rescale: bool = False) -> "Relaxation":
-        """A copy that goes on at another price; with `rescale`, all prices change in proportion."""
+    def within_share(self, share: float) -> bool:
+        """Whether the solution is this close to its bound, and to being feasible."""
+        gap = abs(self.cost + self.drop_price * self.dropped - self.bound)
+        trains = len(self._trains)
+        return gap <= share * self._typical_cost * trains and self.overuse <= 5 * share * trains
+
+    def at_price(self, drop_price: float) -> "Relaxation":
+        """A copy that goes on at another price of dropped priority."""
         other = self._copy()
         other.drop_price, other.bound = drop_price, -np.inf
-        if rescale:
-            other.prices *= drop_price / self.drop_price
-            other._stiffness *= drop_price / self.drop_price
+        return other
+
+    def for_priority_alone(self) -> "Relaxation":
+        """A copy at a price beside which costs do not count, to bound the priority served."""
+        other = self.at_price(self._subproblem.decisive_price)
+        growth = other.drop_price / self.drop_price
+        # Low prices come of costs, and would only be noise if they grew with the rest.
+        other.prices[self.prices > self.drop_price * self._subproblem.priority_step / 8] *= growth
+        other._stiffness *= growth
         return other
 
     def within(self, part: Subproblem) -> "Relaxation":
@@ -89,6 +95,8 @@ class Relaxation:
             fixed = rest.pool[likeliest[~doubtful | (np.cumsum(doubtful) <= quota)]]
             plan += fixed
             rest._narrow(np.setdiff1d(rest._trains, fixed.train), fixed.leave(rest._free))
+            if not doubtful.any() and not rest.share.any():
+                break
             rest._balance(_PASSES // 2)
             rest._price()
             rest._balance(_PASSES // 2)
@@ -131,6 +139,7 @@ class Relaxation:
             train_first, pool.first, pool.resource, pool.cost, self._drop_costs(),
             self._free, self.share, self.prices, self._stiffness, passes,
         )  # fmt: skip
+        self._clock.effort += 3e-4 + 1.5e-8 * passes * len(pool.resource)
         self._idle = np.where(self.share > 0, 0, self._idle + 1)
 
     def _price(self) -> float:
@@ -139,3 +148,14 @@ class Relaxation:
         offers = pricer.price(self.prices, drop_costs)
         self._add(offers.routes)
         return relaxed_value(np.minimum(offers.bound, drop_costs), self.prices, self._free)
+
+
+def _typical_cost(subproblem: Subproblem, routes: Routes) -> float:
+    """Weights that make most routes nearly free still leave detours that are not."""
+    if not len(routes):
+        return 1.0
+    legs = subproblem.instance.network.subthreads[
+        routes.resource[routes.resource < len(subproblem.instance.catalogue)]
+    ]
+    running = float((legs["arrival"] - legs["departure"]).sum()) / 60 / len(routes)
+    return max(float(np.abs(routes.cost).mean()), running / 2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .kernels.arrays import Flags, Floats, Ints
 from .kernels.balance import pack
+from .kernels.graph import components
 
 
 def offsets(lengths: Ints) -> Ints:
@@ -86,6 +87,10 @@ class Routes:
         """The routes of the plan that comes of taking each in turn if it still fits."""
         order = np.arange(len(self)) if order is None else order
         return pack(order, self.train, self.first, self.resource, free)
+
+    def places(self, trains: int, resources: int) -> Ints:
+        """A label for each train, the same for trains that these routes tie together."""
+        return components(self.train[self.route_of_entry], self.resource, trains, resources)
 
     def leave(self, free: Ints) -> Ints:
         """What remains of `free` once all of these routes run. Negative where they clash."""

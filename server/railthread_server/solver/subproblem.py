@@ -71,6 +71,23 @@ class Subproblem:
         )
         return True
 
+    def adopt(self, plan: Routes) -> bool:
+        """Take from a plan the parts that are better: two plans differ in many unrelated places."""
+        old, new = self.plan.unless_in(plan), plan.unless_in(self.plan)
+        place = (old + new).places(len(self.instance.trains), len(self.free))
+
+        def gained(of_old: Floats | Ints, of_new: Floats | Ints) -> Floats:
+            sums = np.bincount(
+                place[np.r_[old.train, new.train]], np.r_[-of_old, of_new], len(place)
+            )
+            return sums.astype(np.float64)
+
+        served = gained(self.instance.priority[old.train], self.instance.priority[new.train])
+        better = ((served > 0) | ((served == 0) & (gained(old.cost, new.cost) < 0)))[place]
+        return self.offer(
+            self.plan.without_trains(old.train[better[old.train]]) + new[better[new.train]]
+        )
+
     def certify(self, drop_price: float, value: float) -> None:
         """Record that every plan has cost + drop_price * dropped >= value."""
         if value > self._certificates.get(drop_price, -math.inf):

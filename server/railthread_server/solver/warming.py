@@ -21,4 +21,5 @@ def warm_up() -> None:
     solve(problem, Options(), lambda event: None)
     instance = Instance(problem)
     whole, solo = runnable_trains(instance, np.arange(2), instance.capacity)
-    next(Relaxation(whole, Clock(), solo, 1.0).rounds(1))
+    next(Relaxation(whole, Clock(), solo).rounds(1))
+    whole.adopt(solo)
