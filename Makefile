@@ -1,0 +1,52 @@
+# Every target sets up what it needs in .venv. Use another interpreter with `make PYTHON=python3.13`.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test check bench stubs constraints clean
+
+demo: .venv/runtime
+	@$(BIN)/railthread demo
+
+# The kernels are compiled first, so that the test processes do not each compile them.
+test: .venv/dev
+	$(BIN)/python -c "from railthread_server.solver import warm_up; warm_up()"
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+check: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	$(BIN)/buf format --diff --exit-code proto
+	$(BIN)/buf breaking proto --against proto/released.binpb
+	$(BIN)/python scripts/generate_stubs.py --check
+
+# For example: make bench ARGS="plan.json --time-limit 30"
+bench: .venv/runtime
+	$(BIN)/python -m benchmarks $(ARGS)
+
+stubs: .venv/dev
+	$(BIN)/python scripts/generate_stubs.py
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet ".[cluster,dev]"
+	build/pins/bin/python -m pip freeze --exclude railthread > constraints.txt
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('railthread needs Python 3.11 or later')"
+	$(PYTHON) -m venv .venv
+
+.venv/runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[cluster,dev]"
+	@touch $@ .venv/runtime
