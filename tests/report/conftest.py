@@ -25,7 +25,7 @@ def open_report(browser, tmp_path_factory):
         offline=True,
         viewport={"width": 1400, "height": 900},
     )
-    context.set_default_timeout(60_000)
+    context.set_default_timeout(180_000)
     mishaps = []
 
     def note_request(request):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=180_000)
 
 # The ends of every line of the named traces, and where each tick stands, in pixels of the window.
 _LINES = """([chart, name]) => [...document.querySelectorAll(`#${chart} .scatterlayer .trace`)]

@@ -131,6 +131,7 @@ function placementNote() {
 export function setUpNetwork() {
   const chart = new Chart("network", "network");
   if (!stations.length) return chart.showEmpty("There are no stations to draw.");
+  byId("network").classList.toggle("small", stations.length < 16);
   let measure;
 
   function choose(chosen) {
