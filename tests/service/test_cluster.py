@@ -66,9 +66,9 @@ def test_a_cluster_streams_the_same_events_as_local_workers(cluster, client):
 
 
 def test_a_job_outlives_its_dask_worker(cluster):
-    job = cluster.client.submit_job(congested(), time_limit=4)
+    job = cluster.client.submit_job(congested(), time_limit=3)
     watch = cluster.client.watch_job(job.id)
-    events = read_until("improved", watch)
+    events = read_until("group_scheduled", watch)
     (solver,) = solvers(cluster.worker.pid)
     solver.suspend()  # So that it cannot finish before the kill.
     cluster.worker.kill()

@@ -28,10 +28,10 @@ from tests.service.support import (
 def test_a_job_outlives_kill_9_and_its_watcher_sees_each_event_once(tmp_path):
     data = ("--data-dir", tmp_path / "data")
     with serve_command(tmp_path, *data) as first, Client(first.address) as client:
-        job = client.submit_job(congested(), time_limit=4)
+        job = client.submit_job(congested(), time_limit=3)
         waiting = client.submit_job(one_train(), request_id="waiting")
         watch = client.watch_job(job.id)
-        events = read_until("improved", watch)
+        events = read_until("group_scheduled", watch)
         workers = psutil.Process(first.pid).children()
         solvers(first.pid)[0].suspend()  # Not even a worker that cannot act may be left behind.
         first.process.kill()
@@ -50,6 +50,16 @@ def test_a_job_outlives_kill_9_and_its_watcher_sees_each_event_once(tmp_path):
 
             assert client.submit_job(one_train(), request_id="waiting").id == waiting.id
             assert list(client.watch_job(waiting.id))[-1].finished.runs
+
+
+def test_a_resumed_job_has_its_best_timetable_before_any_solver_is_back(tmp_path):
+    data = ("--data-dir", tmp_path / "data")
+    with serve_command(tmp_path, *data) as killed:
+        job = killed.client.submit_job(congested(), time_limit=FOR_EVER)
+        best = read_until("improved", killed.client.watch_job(job.id))[-1].improved
+    with serve_command(tmp_path, *data) as server:
+        assert rank(server.client.cancel_job(job.id).timetable) >= rank(best)
+        assert_whole_stream(list(server.client.watch_job(job.id)))
 
 
 def test_sigterm_ends_streams_with_their_best_and_leaves_jobs_to_the_next_server(tmp_path):

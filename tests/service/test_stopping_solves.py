@@ -52,8 +52,7 @@ def test_a_group_arrives_while_the_solve_runs_and_cancelling_frees_the_worker(
 def test_a_client_that_vanishes_frees_the_worker(small_server, small_client):
     (solver,) = solvers(small_server.pid)
     script = (
-        "import railthread; from tests.problems import routes
-from tests.service.support import congested\n"
+        "import railthread; from tests.service.support import congested\n"
         f"railthread.Client('{small_server.address}').solve(congested(), time_limit={FOR_EVER})"
     )
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) as caller:

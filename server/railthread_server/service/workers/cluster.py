@@ -19,8 +19,9 @@ from railthread_server.service.workers.seam import OnMessage, WorkerLost
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.02
-# A running task reports every second, even with nothing to say.
-_SILENCE_SECONDS = 20
+# A running task reports four times a second, even with nothing to say.
+_ODD_SILENCE_SECONDS = 0.5
+_LONGEST_SILENCE_SECONDS = 30
 _DASK_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "4 GB"}
 
 _log = structlog.get_logger()
@@ -54,7 +55,7 @@ class ClusterWorkers:
                 supervise, name, pickle.dumps(order), on_message is not None, key=name
             )
             try:
-                return await _follow(reports, future, on_message)
+                return await _follow(client, reports, future, on_message)
             finally:
                 future.release()  # The task sees this, and kills its process.
                 with suppress(OSError):
@@ -82,7 +83,7 @@ async def _new_client(address: str) -> Any:
     )
 
 
-async def _follow(reports: Any, future: Any, on_message: OnMessage | None) -> Any:
+async def _follow(client: Any, reports: Any, future: Any, on_message: OnMessage | None) -> Any:
     first_run = None
     heard_at = None
     while True:
@@ -105,6 +106,12 @@ async def _follow(reports: Any, future: Any, on_message: OnMessage | None) -> An
             raise WorkerLost(f"Dask reports {await future.exception()!r}")
         if status != "pending":
             raise WorkerLost(f"its Dask task is {status}")
-        if heard_at and time.monotonic() - heard_at > _SILENCE_SECONDS:
+        silence = time.monotonic() - heard_at if heard_at else 0
+        if silence > _LONGEST_SILENCE_SECONDS:
             raise WorkerLost("its Dask worker fell silent")
+        if silence > _ODD_SILENCE_SECONDS:
+            # With no worker left to run it on, a lost task merely stays pending.
+            if not any(future.key in keys for keys in (await client.processing()).values()):
+                raise WorkerLost("its Dask worker went away")
+            await asyncio.sleep(_ODD_SILENCE_SECONDS)
         await asyncio.sleep(_POLL_SECONDS)

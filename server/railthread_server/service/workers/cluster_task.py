@@ -17,7 +17,7 @@ from railthread_server.service.workers.pool import LocalPool
 from railthread_server.service.workers.seam import WorkerLost
 
 _REPORT_SECONDS = 0.02
-_SIGN_OF_LIFE_SECONDS = 1
+_SIGN_OF_LIFE_SECONDS = 0.25
 
 
 class Order(NamedTuple):
