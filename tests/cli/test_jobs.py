@@ -46,7 +46,7 @@ def test_watch_goes_on_over_a_link_that_drops(jobs, server, client):
     cut = problem_bytes + client.get_job(job).ByteSize() + 9_000
     with faulty_link(server.address, after_bytes=cut, drops=1) as link:
         result = jobs("watch", job, "--json", "--server", link)
-    assert "Reconnecting" in result.stderr
+    assert "Reconnected." in result.stderr
     assert result.stderr.count(" Group ") == 11
     assert json.loads(result.stdout)["objective"] == last.finished.objective
 

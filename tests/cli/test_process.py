@@ -24,8 +24,8 @@ start = partial(
 
 def test_demo_solves_the_example_on_a_private_server():
     with start([COMMAND, "demo"]) as process:
-        output, _ = process.communicate()
-    assert process.returncode == 0
+        output, errors = process.communicate()
+    assert process.returncode == 0, errors
     assert output.endswith("Optimal: 62 of 62 trains scheduled at a cost of 18,105.\n")
 
 
@@ -89,6 +89,14 @@ def test_a_name_that_the_output_encoding_lacks_is_escaped(server, tmp_path):
     with start(command, env=ENVIRONMENT | {"PYTHONIOENCODING": "cp1251"}) as process:
         output, _ = process.communicate()
     assert r"K\xf6ln" in output
+
+
+def test_an_argument_that_is_not_text_is_bad_input(server):
+    command = [COMMAND, "jobs", "get", b"\xff", "--server", server.address]
+    with start(command, env=ENVIRONMENT | {"PYTHONUTF8": "1"}) as process:
+        _, errors = process.communicate()
+    assert process.returncode == 2
+    assert "is not text" in errors
 
 
 def test_help_loads_nothing_heavy():

@@ -67,7 +67,7 @@ def test_an_unproved_timetable_shows_its_bounds_and_what_ended_the_search(capsys
     )
     assert rows(capsys.readouterr().out)[1] == (
         "The time limit ended the search. It serves a total priority of 7; none serves over 9. "
-        "None that serves as much costs under 99,999 (gap 0.001 %)."
+        "No timetable that serves as much costs under 99,999 (gap 0.001 %)."
     )
 
 

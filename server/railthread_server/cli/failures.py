@@ -38,6 +38,9 @@ def _explain(error: Exception) -> int:
         case railthread.NotFoundError() | railthread.ConflictError() | StartupError():
             _headline(error)
             return exit_codes.BAD_INPUT
+        case UnicodeEncodeError() if error.object in sys.argv:
+            _headline(f"The argument {error.object} is not text in this terminal's encoding.")
+            return exit_codes.BAD_INPUT
         case OSError() if error.filename:
             _headline(f"{error.filename}: {error.strerror}.")
             return exit_codes.BAD_INPUT

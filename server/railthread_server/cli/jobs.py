@@ -84,7 +84,7 @@ def watch(
         job_id,
         after_sequence=after_sequence,
         reconnect_for=reconnect_for,
-        on_disconnect=lambda error: view.tell(f"Lost the link to {client.address}. Reconnecting."),
+        on_disconnect=lambda error: view.lose_link(client.address),
     )
     try:
         view.follow(events)

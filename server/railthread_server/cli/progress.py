@@ -39,6 +39,7 @@ class ProgressView:
         self._spinner = Spinner("dots" if "utf" in sys.stderr.encoding else "line", style="cyan")
         self._clock_zero = time.monotonic()
         self._last_standing = ""
+        self._link_is_down = False
 
     def follow(self, events: Generator[Event, None, None]) -> None:
         """Feed the events to the search until they end."""
@@ -47,7 +48,11 @@ class ProgressView:
                 self._search.take(event)
                 self._show(event)
 
-    def tell(self, message: str) -> None:
+    def lose_link(self, address: str) -> None:
+        self._link_is_down = True
+        self._tell(f"Lost the link to {address}. Reconnecting.")
+
+    def _tell(self, message: str) -> None:
         """Write a line that stays, whether or not progress is shown."""
         if self._live:
             self._live.console.print(Text(printable(message), "yellow"))
@@ -74,14 +79,17 @@ class ProgressView:
 
     def _explain_delay(self) -> None:
         if not self._search.has_results and not self._quiet:
-            self.tell(self._delay)
+            self._tell(self._delay)
 
     def _show(self, event: Event) -> None:
+        if self._link_is_down:
+            self._link_is_down = False
+            self._tell("Reconnected.")
         warnings = event.started.warnings
         for warning in warnings[:_MOST_WARNINGS]:
-            self.tell(f"Warning: {warning.field}: {warning.description}")
+            self._tell(f"Warning: {warning.field}: {warning.description}")
         if len(warnings) > _MOST_WARNINGS:
-            self.tell("There are more warnings; `railthread validate` lists them.")
+            self._tell("There are more warnings; `railthread validate` lists them.")
         elapsed = event.elapsed.ToTimedelta().total_seconds()
         self._clock_zero = time.monotonic() - elapsed
         if not (self._live or self._quiet) and (line := self._line(event)):

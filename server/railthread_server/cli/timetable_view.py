@@ -174,5 +174,5 @@ def _bounds(timetable: Timetable) -> list[str]:
         sentences.append("No timetable serves more priority.")
     if distance := gap(timetable):
         least = figure(timetable.lower_bound)
-        sentences.append(f"None that serves as much costs under {least} (gap {distance}).")
+        sentences.append(f"No timetable that serves as much costs under {least} (gap {distance}).")
     return sentences or ["It is not known how far this is from the optimum."]
