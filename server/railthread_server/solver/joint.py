@@ -28,6 +28,7 @@ def optimise(subproblem: Subproblem, clock: Clock) -> None:
     pricer = Pricer(subproblem.instance, subproblem.trains, subproblem.free, clock)
     if not subproblem.solved:
         for _ in _steps(subproblem, clock, pricer.price().routes):
+            subproblem.on_change()  # A report that had to wait may be due by now.
             if subproblem.solved:
                 break
     subproblem.plan = pricer.place(subproblem.plan)  # Among equal routes, the one with fewer legs.
@@ -59,8 +60,8 @@ def _bound_priority(subproblem: Subproblem, decisive: Relaxation) -> Iterator[No
     if not subproblem.priority_proved:
         for _ in decisive.rounds(_MOST_ROUNDS // 2):
             yield
-            slack = subproblem.priority_step / 3
-            if subproblem.priority_proved or subproblem.least_dropped >= decisive.dropped - slack:
+            reached = subproblem.least_dropped >= decisive.dropped - subproblem.priority_step / 3
+            if subproblem.priority_proved or (reached and decisive.overuse < 1 / 3):
                 break
 
 
@@ -80,8 +81,16 @@ def _bound_cost(subproblem: Subproblem, guide: Relaxation) -> Iterator[bool]:
                 break
 
 
+def _proof_share(subproblem: Subproblem, guide: Relaxation) -> float:
+    """The most effort for the proof per effort for the plan. A wide gap is seldom closed."""
+    if not subproblem.priority_proved:
+        return 1.0
+    gap = max(subproblem.cost - subproblem.least_cost, subproblem.instance.resolution)
+    return min(max(guide.typical_cost / gap / 2, 0.25) ** 2, 16.0)
+
+
 def _take_turns(subproblem: Subproblem, clock: Clock, guide: Relaxation) -> Iterator[None]:
-    """Improve the plan while that pays, and give the proof more of the effort the longer it fails."""
+    """Improve the plan while that pays, and give the proof more effort the longer it fails."""
     neighbourhoods = Neighbourhoods(subproblem, guide, clock)
     bounding = _bound_cost(subproblem, guide)
     proof: Iterator[None] | None = None
@@ -92,7 +101,9 @@ def _take_turns(subproblem: Subproblem, clock: Clock, guide: Relaxation) -> Iter
         failures = 0 if neighbourhoods.improve() else failures + 1
         yield
         bounding_credit += (clock.effort - before) / 2
-        proof_credit += (clock.effort - before) * min(failures**2 / 4, 8)
+        proof_credit += (clock.effort - before) * min(
+            failures**2 / 4, _proof_share(subproblem, guide)
+        )
 
         while bounding_credit > 0 and proof is None:
             before = clock.effort

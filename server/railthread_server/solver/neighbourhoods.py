@@ -36,15 +36,18 @@ class Neighbourhoods:
         kind = int(np.argmin(self._charged))
         size, seeds, exact = self._kinds[kind]
         before = clock.effort
-        part, rest = subproblem.around(self._pick(size, seeds), subproblem.plan)
+        part, rest = subproblem.around(self._pick(size, seeds))
         guide = self._guide.within(part)
         if exact:
             search = BranchAndPrice(part, clock, guide.pool, guide.prices > 0)
             deque(islice(search.steps(), _EXACT_STEPS), 0)
+            found = part.plan
         else:
             deque(guide.rounds(3), 0)
-            part.adopt(guide.dive(0.3, self._random))
-        improved = subproblem.offer(rest + part.plan)
+            found = part.merged(guide.dive(0.3, self._random))
+        improved = subproblem.offer(rest + found)
+        if not improved and part.score(found)[1] < part.cost + part.instance.resolution / 1000:
+            subproblem.plan = rest + found  # As good, and a new place to go on from.
         clock.effort += 1e-3 + 1e-7 * len(self._guide.pool.resource)
         self._charged[kind] += (clock.effort - before) * (0.25 if improved else 1)
         return improved

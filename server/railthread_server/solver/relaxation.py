@@ -23,9 +23,9 @@ class Relaxation:
     def __init__(self, subproblem: Subproblem, clock: Clock, seeds: Routes) -> None:
         self._subproblem, self._clock = subproblem, clock
         self._trains, self._free = subproblem.trains, subproblem.free
-        self._typical_cost = _typical_cost(subproblem, seeds)
-        self.drop_price = _DROP_PRICE * self._typical_cost / subproblem.priority_step
-        self._stiffness = _STIFFNESS * self._typical_cost
+        self.typical_cost = _typical_cost(subproblem, seeds)
+        self.drop_price = _DROP_PRICE * self.typical_cost / subproblem.priority_step
+        self._stiffness = _STIFFNESS * self.typical_cost
         self.pool, self.share, self._idle = NO_ROUTES, np.zeros(0), np.zeros(0, np.int64)
         self.prices = np.zeros(len(self._free))
         self.overuse, self.bound = np.inf, -np.inf
@@ -48,7 +48,7 @@ class Relaxation:
         """Whether the solution is this close to its bound, and to being feasible."""
         gap = abs(self.cost + self.drop_price * self.dropped - self.bound)
         trains = len(self._trains)
-        return gap <= share * self._typical_cost * trains and self.overuse <= 5 * share * trains
+        return gap <= share * self.typical_cost * trains and self.overuse <= 5 * share * trains
 
     def at_price(self, drop_price: float) -> "Relaxation":
         """A copy that goes on at another price of dropped priority."""

@@ -1,4 +1,4 @@
-"""Tells the caller of better timetables and bounds, and stops the search when it has done enough."""
+"""Tells the caller of better timetables and bounds, and ends a search that has done enough."""
 
 import time
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class Reporter:
     ) -> None:
         self._whole, self._writer, self._options, self._emit = whole, writer, options, emit
         self._completed: Routes | None = None
-        self._sent: Routes | None = None
+        self._sent: tuple[int, float] | None = None
         self._progress = Progress()
         self._next_progress = self._next_timetable = 0.0
         self.seconds_a_timetable = 0.0
@@ -46,21 +46,17 @@ class Reporter:
         self._report()
         if self._options.require_all_trains and whole.least_dropped:
             raise GoodEnough
-        gap_limit = self._options.gap_limit
-        if (
-            gap_limit
-            and whole.priority_proved
-            and whole.cost - whole.least_cost <= gap_limit * whole.cost
-        ):
+        close = whole.cost - whole.least_cost <= self._options.gap_limit * whole.cost
+        if close and whole.priority_proved and not whole.solved:
             raise GoodEnough
 
     def _report(self) -> None:
         whole, began = self._whole, time.monotonic()
         if self._options.require_all_trains and len(whole.plan) < len(whole.instance.trains):
             return
-        if whole.plan is not self._sent:
+        if (whole.dropped, whole.cost) != self._sent:
             if began >= self._next_timetable:
-                self._sent, self._progress = whole.plan, progress(whole)
+                self._sent, self._progress = (whole.dropped, whole.cost), progress(whole)
                 self._emit(Event(improved=self._writer.timetable(whole)))
                 self.seconds_a_timetable = time.monotonic() - began
                 self._next_timetable = began + max(

@@ -72,21 +72,18 @@ class Subproblem:
         return True
 
     def adopt(self, plan: Routes) -> bool:
-        """Take from a plan the parts that are better: two plans differ in many unrelated places."""
+        """Take from a plan the parts that are better. Return whether there were any."""
+        return self.offer(self.merged(plan))
+
+    def merged(self, plan: Routes) -> Routes:
+        """The best plan, but `plan` in each independent place where that is at least as good."""
         old, new = self.plan.unless_in(plan), plan.unless_in(self.plan)
         place = (old + new).places(len(self.instance.trains), len(self.free))
-
-        def gained(of_old: Floats | Ints, of_new: Floats | Ints) -> Floats:
-            sums = np.bincount(
-                place[np.r_[old.train, new.train]], np.r_[-of_old, of_new], len(place)
-            )
-            return sums.astype(np.float64)
-
-        served = gained(self.instance.priority[old.train], self.instance.priority[new.train])
-        better = ((served > 0) | ((served == 0) & (gained(old.cost, new.cost) < 0)))[place]
-        return self.offer(
-            self.plan.without_trains(old.train[better[old.train]]) + new[better[new.train]]
-        )
+        owners, priority = place[np.r_[old.train, new.train]], self.instance.priority
+        served = np.bincount(owners, np.r_[-priority[old.train], priority[new.train]], len(place))
+        dearer = np.bincount(owners, np.r_[-old.cost, new.cost], len(place))
+        switch = np.where(served == 0, dearer < self.instance.rates.leg / 2, served > 0)[place]
+        return self.plan.without_trains(old.train[switch[old.train]]) + new[switch[new.train]]
 
     def certify(self, drop_price: float, value: float) -> None:
         """Record that every plan has cost + drop_price * dropped >= value."""
@@ -103,7 +100,7 @@ class Subproblem:
         self.on_change()
 
     def bound_cost(self, least: float) -> None:
-        """Record that no plan that drops as little as the best one costs less, trifles included."""
+        """Record that no plan that drops as little as the best costs less, trifles included."""
         self.least_cost = max(self.least_cost, self.instance.proved_cost(min(least, self.cost)))
         self.on_change()
 
@@ -121,7 +118,7 @@ class Subproblem:
         return value - drop_price * self.dropped * (1 + _ROUNDING)
 
     def beyond_reach(self, cost_bound: float) -> bool:
-        """Whether a bound on cost, trifles included, rules out anything cheaper than the best plan."""
+        """Whether a bound on cost, trifles included, rules out any plan cheaper than the best."""
         return cost_bound > self.cost - 0.75 * self.instance.resolution
 
     @property
@@ -136,9 +133,7 @@ class Subproblem:
     def solved(self) -> bool:
         return self.priority_proved and self.cost_proved
 
-    def around(self, trains: Ints, plan: Routes) -> tuple["Subproblem", Routes]:
-        """The subproblem of some trains while the rest of `plan` stands, and that rest."""
-        rest = plan.without_trains(trains)
-        return Subproblem(
-            self.instance, trains, rest.leave(self.free), plan.of_trains(trains)
-        ), rest
+    def around(self, trains: Ints) -> tuple["Subproblem", Routes]:
+        """The subproblem of some trains while the rest of the best plan stands, and that rest."""
+        own, rest = self.plan.of_trains(trains), self.plan.without_trains(trains)
+        return Subproblem(self.instance, trains, rest.leave(self.free), own), rest

@@ -102,7 +102,7 @@ def fits(network: Network, train: Record, legs: Ints) -> bool:
 def measure(
     network: Network, trains: Records, rates: Rates, owner: Ints, first: Ints, legs: Ints
 ) -> tuple[Floats, Ints, Ints]:
-    """The cost and resources of routes; route r is legs[first[r]:first[r + 1]] of train owner[r]."""
+    """Costs and resources of routes. Route r is legs[first[r]:first[r + 1]] of train owner[r]."""
     subthreads = network.subthreads
     cost = np.zeros(len(owner))
     resource_first = np.zeros(len(owner) + 1, np.int64)

@@ -4,7 +4,7 @@ Limits that depend on the way taken (repeated stations, legs, travel time) multi
 seldom bind. So the search starts without them, and takes one up only when its best route breaks it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -245,7 +245,8 @@ def cheapest_route(
     for index in range(train.visited_first, train.visited_stop):
         station_bit[network.visited[index]] = _CLOSED
     watched = np.empty(_MOST_WATCHED, np.int64)
-    mode, watched_count, legs = np.int64(0), 0, 0
+    mode: Any = np.int64(0)  # Not a literal, for which Numba would compile the search again.
+    watched_count = legs = 0
 
     # With no room at all the search only finds the table's own bound, which is then tried first.
     _, bound = _explore(network, market, space, train, lane, -np.inf, mode, budget)

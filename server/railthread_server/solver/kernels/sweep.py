@@ -32,6 +32,7 @@ class Sweep(NamedTuple):
     """The order of the pass, and each subthread's successors under some dwell bounds."""
 
     steps: Records  # Latest departure first.
+    order: Ints  # The subthread of each step.
     ends: Records  # The end station of each table row.
     tails: bool  # Whether a second half of the table holds minima over all later departures.
 
@@ -53,7 +54,7 @@ def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
     tails = bool(to_the_end.any())
     ends = np.full(count * (1 + tails), len(network.station_first) - 1, np.int32)
     ends[:count] = subthreads["end"]
-    return Sweep(steps, ends, tails)
+    return Sweep(steps, order.copy(), ends, tails)
 
 
 def new_table(sweep: Sweep) -> Floats:
@@ -66,7 +67,7 @@ def new_table(sweep: Sweep) -> Floats:
 
 def in_step_order(sweep: Sweep, tariff: Floats) -> Floats:
     """The tariff as a pass reads it: front to back is several times faster than at random."""
-    return np.take(tariff, sweep.steps["subthread"], axis=0)
+    return np.take(tariff, sweep.order, axis=0, mode="clip")
 
 
 @kernel
@@ -101,7 +102,7 @@ def run_sweep(
     """Set table[k, lane] to LEAVE of k plus the cost from boarding k to destinations[lane].
 
     `fares` is the tariff in the order of the steps.
-    Only subthreads that leave from `earliest` on are written, and none arriving after `latest` used.
+    Rows that leave before `earliest` are not written; nothing that arrives after `latest` is used.
     """
     steps, ends = sweep.steps, sweep.ends
     count = len(steps)
