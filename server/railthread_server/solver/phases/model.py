@@ -1,0 +1,67 @@
+"""The phase model of one subproblem, put together, and plans as its variables' values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from ortools.sat.python.cp_model import CpModel
+
+from ..clock import Clock
+from ..routes import Routes
+from ..subproblem import Subproblem
+from . import further_rules
+from .criterion import Criterion
+from .paper import TrainModel, c14_one_train_a_subthread
+from .size import phases_of
+from .strengthening import strengthen
+
+
+class PhaseModel:
+    """All constraints, without an objective. A train that has no candidates is left out."""
+
+    def __init__(self, subproblem: Subproblem, clock: Clock) -> None:
+        self._instance = instance = subproblem.instance
+        self.model = model = CpModel()
+        self.trains: list[TrainModel] = []
+        for position in subproblem.trains.tolist():
+            if candidates := phases_of(instance, position, subproblem.free, clock):
+                self.trains.append(train := TrainModel(model, instance, position, candidates))
+                further_rules.no_station_twice(model, train)
+                further_rules.via_stations(model, instance, train)
+                clock.check()
+                strengthen(model, instance, train)
+        clock.check()
+        c14_one_train_a_subthread(model, self.trains)
+        further_rules.conflicts(model, instance, self.trains)
+        clock.check()
+        further_rules.standing_trains(model, instance, self.trains, subproblem.free)
+        self.dropped = further_rules.dropped_priority(self.trains, int(subproblem.priority.sum()))
+
+    def criterion(self) -> Criterion:
+        return Criterion(self.model, self._instance, self.trains)
+
+    def plan(self, solution: Sequence[int]) -> Routes:
+        """The routes in a solution, which has a value for each variable of the model."""
+        values = np.array(solution, np.bool_)
+        routes = [
+            np.concatenate([phase.legs[values[phase.variables]] for phase in train.phases])
+            for train in self.trains
+        ]
+        return self._instance.routes(
+            np.array([train.train for train in self.trains]),
+            np.array([len(legs) for legs in routes]),
+            np.concatenate(routes),
+        )
+
+    def start_from(self, plan: Routes) -> None:
+        """Hint at a plan, so that the search need not find it again."""
+        self.model.clear_hints()
+        route_of = {train: route for route, train in enumerate(plan.train.tolist())}
+        hint = self.model.proto.solution_hint
+        for train in self.trains if route_of else ():
+            route = route_of.get(train.train)
+            legs = plan.resource[:0] if route is None else self._instance.legs(plan, route)
+            for number, phase in enumerate(train.phases):
+                hint.vars.extend(phase.variables.tolist())
+                hint.values.extend(
+                    np.isin(phase.legs, legs[number : number + 1]).astype(int).tolist()
+                )

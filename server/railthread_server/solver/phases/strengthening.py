@@ -1,0 +1,52 @@
+"""Redundant rows. They rule out no timetable, only fractional points that (7)-(13), (16) allow."""
+
+from itertools import pairwise
+
+import numpy as np
+from ortools.sat.python.cp_model import CpModel, LinearExpr
+
+from ..instance import Instance
+from ..kernels.arrays import Flags, Ints
+from .candidates import successors
+from .paper import Phase, TrainModel
+
+_MOST_THRESHOLDS = 24  # For one station and phase, so that the rows grow only as the variables do.
+
+
+def strengthen(model: CpModel, instance: Instance, train: TrainModel) -> None:
+    for stay, (phase, following) in zip(train.stays, pairwise(train.phases[:-1]), strict=True):
+        goes_on = train.goes_on(phase)
+        # (16) as an equation: the arrival of a last leg does not count.
+        model.add(instance.tick * stay == following.departure - phase.sum(phase.arrivals * goes_on))
+        first, stop = np.searchsorted(following.legs, successors(instance, train.train, phase.legs))
+        for station in np.unique(phase.records["end"][goes_on]):
+            arriving = phase.records["end"] == station
+            leaving = following.records["start"] == station
+            _as_many_leave_as_arrive(model, phase, arriving, following, leaving)
+            place = np.arange(len(leaving))
+            for cut in _thresholds(first[arriving])[1:]:
+                _enough_leave(
+                    model, phase, arriving & (first >= cut), following, leaving & (place >= cut)
+                )
+            for cut in _thresholds(stop[arriving])[:-1]:
+                _enough_leave(
+                    model, phase, arriving & (stop <= cut), following, leaving & (place < cut)
+                )
+
+
+def _as_many_leave_as_arrive(
+    model: CpModel, phase: Phase, arriving: Flags, following: Phase, leaving: Flags
+) -> None:
+    model.add(LinearExpr.sum(phase.among(arriving)) == LinearExpr.sum(following.among(leaving)))
+
+
+def _enough_leave(
+    model: CpModel, phase: Phase, arriving: Flags, following: Phase, leaving: Flags
+) -> None:
+    """A train that arrives by one of some legs leaves by one that their dwell bounds allow."""
+    model.add(LinearExpr.sum(phase.among(arriving)) <= LinearExpr.sum(following.among(leaving)))
+
+
+def _thresholds(values: Ints) -> Ints:
+    distinct = np.unique(values)
+    return distinct[:: -(-len(distinct) // _MOST_THRESHOLDS)]
