@@ -1,25 +1,25 @@
 """The exact search: a tree of LPs over routes, each fed by the pricer until it is optimal.
 
-It first proves how much priority must be dropped, then the least cost at that. A node is closed
-only on a Lagrangian bound worked out from its prices, never on the LP's own word.
+One tree proves how much priority must be dropped, and a second the least cost at that. A node is
+closed only on a Lagrangian bound worked out from its prices, never on the LP's own word.
 """
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import count
 
 import numpy as np
 
-from .branching import Node, by_running, split
+from .branching import Node, split
 from .clock import Clock
 from .kernels.arrays import Flags
 from .master import TOLERANCE, Master, NumericalTrouble, Solution
 from .pricing import Pricer, banned_routes
 from .routes import NO_ROUTES, Routes
-from .subproblem import Subproblem, relaxed_value
+from .subproblem import ROUNDING, Subproblem, relaxed_value
 
-_GREATEST_PENALTY = 1e13
+_GREATEST_FINE = 1e16
 
 
 class BranchAndPrice:
@@ -35,133 +35,107 @@ class BranchAndPrice:
         """`seeds` are promising routes, `contested` the resources likely to need a row."""
         self._subproblem = subproblem
         self._pricer = Pricer(subproblem.instance, subproblem.trains, subproblem.free, clock)
-        self.master = Master(subproblem, clock)
-        self.master.add(subproblem.plan + seeds)
+        self._master = Master(subproblem, clock)
+        self._master.add(subproblem.plan + seeds)
         if contested is not None:
-            self.master.enforce(contested)
+            self._master.enforce(contested)
+        self._root_node = Node.root(subproblem)
+        self._for_priority = True  # Bounds are then on dropped priority, otherwise on cost.
         self.root: tuple[Routes, Solution] | None = None  # The latest root's pool and solution.
-        self.nodes = 0
-        self._penalty = 0.0
 
     def steps(self) -> Iterator[None]:
         """Search, pausing after each LP. Ends when nothing more can be proved."""
-        subproblem = self._subproblem
-        if not subproblem.priority_proved:
-            self._penalty = subproblem.decisive_price
-            yield from self._search_tree(for_priority=True)
-        if not subproblem.cost_proved:
-            dearest = subproblem.instance.cost_ceiling[subproblem.trains].max()
-            self._penalty = 4 * dearest / subproblem.priority_step
-            yield from self._search_tree(for_priority=False)
+        yield from self._search_tree()
+        self._for_priority = False
+        yield from self._search_tree()
 
-    def _search_tree(self, for_priority: bool) -> Iterator[None]:
+    def _search_tree(self) -> Iterator[None]:
         """Plunge from the node with the least bound, again and again."""
-        subproblem = self._subproblem
         ages = count()
         waiting: list[tuple[float, int, Node]] = []
         stuck = math.inf  # The least bound of a node that could be neither closed nor split.
-        root = Node.root(subproblem)
-        current: tuple[float, int, Node] | None = (-math.inf, 0, root)
-        while current:
-            bound, _, node = current
-            children: list[Node] = []
-            if not self._closes(bound, for_priority):
-                self.nodes += 1
-                solution = None
-                try:
-                    for solution, found in self._generate_routes(node, for_priority, node is root):
-                        bound = max(bound, found)
-                        if node is root:
-                            self.root = self.master.pool, solution
-                        yield
-                        if self._closes(bound, for_priority):
-                            break
-                except NumericalTrouble:
-                    solution = None
-                if not self._closes(bound, for_priority):
-                    children = self._children(node, solution)
-                    stuck = stuck if children else min(stuck, bound)
-            for child in children[1:]:
-                heapq.heappush(waiting, (bound, -next(ages), child))
-            if children:
-                current = bound, 0, children[0]
+        plunge = [(-math.inf, 0, self._root_node)]
+        while plunge or waiting:
+            bound, _, node = plunge.pop() if plunge else heapq.heappop(waiting)
+            bound, solution = yield from self._solve_node(node, bound)
+            if not self._closes(bound):
+                if halves := split(self._subproblem, node, self._master.pool, solution):
+                    plunge.append((bound, 0, halves[0]))
+                    heapq.heappush(waiting, (bound, -next(ages), halves[1]))
+                else:
+                    stuck = min(stuck, bound)
+            least = min([stuck, *(entry[0] for entry in plunge + waiting[:1])])
+            if self._for_priority:
+                self._subproblem.bound_dropped(int(np.clip(least, 0, self._subproblem.dropped)))
             else:
-                current = heapq.heappop(waiting) if waiting else None
-            least = min(stuck, *(entry[0] for entry in [current, *waiting[:1]] if entry), math.inf)
-            if for_priority:
-                subproblem.bound_dropped(int(min(max(least, 0), subproblem.dropped)))
-            else:
-                subproblem.bound_cost(least)
+                self._subproblem.bound_cost(least)
 
-    def _closes(self, bound: float, for_priority: bool) -> bool:
+    def _closes(self, bound: float) -> bool:
         subproblem = self._subproblem
-        if for_priority:
+        if self._for_priority:
             return subproblem.priority_proved or bound >= subproblem.dropped
         return subproblem.cost_proved or subproblem.beyond_reach(bound)
 
-    def _children(self, node: Node, solution: Solution | None) -> list[Node]:
-        subproblem = self._subproblem
-        if solution and (halves := split(subproblem, node, self.master.pool, solution)):
-            return halves
-        # Integral, yet not proved: priorities far apart have cost precision. Deciding the greatest
-        # of them takes it out of the sums.
-        undecided = np.where(node.must_run | node.must_drop, 0, subproblem.priority)
-        if undecided.max() > 1000 * subproblem.priority_step:
-            return by_running(node, int(undecided.argmax()))
-        return []
+    def _solve_node(
+        self, node: Node, bound: float
+    ) -> Generator[None, None, tuple[float, Solution | None]]:
+        """Generate routes until the node closes or its LP is optimal. Return bound and solution."""
+        subproblem, master = self._subproblem, self._master
+        allowance = subproblem.dropped - int(subproblem.priority[node.must_drop].sum())
+        if allowance < 0 or self._closes(bound):
+            return math.inf, None
+        must_run = (node.must_run | (subproblem.priority > allowance)) & ~node.must_drop
+        given_up = np.isin(master.pool.train, subproblem.trains[node.must_drop])
+        master.close(banned_routes(master.pool, node.bans) | given_up)
+        # Penalties turn up in the prices, where large ones cost precision. So they start low.
+        decided = must_run | node.must_drop
+        greatest = subproblem.priority[~decided].max(initial=subproblem.priority_step)
+        fine = 4 * subproblem.instance.cost_ceiling[subproblem.trains].max()
 
-    def _generate_routes(
-        self, node: Node, for_priority: bool, is_root: bool
-    ) -> Iterator[tuple[Solution, float]]:
-        """Solve a node's LP, giving each solution on the way with the bound that its prices prove."""
-        subproblem, master, instance = self._subproblem, self.master, self._subproblem.instance
-        priority, resolution = subproblem.priority, instance.resolution
-        given_up = int(priority[node.must_drop].sum())
-        allowance = subproblem.dropped - given_up
-        if allowance < 0:
-            yield Solution(*[0.0] * 7), math.inf  # type: ignore[arg-type]
-            return
-        must_run = (node.must_run | (priority > allowance)) & ~node.must_drop
-        # The LP's tolerances are relative to its prices, and so is what is worth adding.
-        enough = (subproblem.decisive_price / 1000 if for_priority else resolution / 8) / len(
-            priority
-        )
-        master.close(
-            banned_routes(master.pool, node.bans)
-            | np.isin(master.pool.train, subproblem.trains[node.must_drop])
-        )
-        penalty = self._penalty
         while True:
-            master.set_terms(0 if for_priority else subproblem.dropped, penalty, must_run)
-            solution = master.solve()
-            likeliest = np.argsort(-solution.share, kind="stable")[
-                : np.count_nonzero(solution.share > TOLERANCE)
-            ]
-            rounded = master.pool[master.pool.fitting(subproblem.free, likeliest)]
-            subproblem.adopt(rounded)
-
-            cutoffs = np.where(
-                node.must_drop, -np.inf, solution.train_prices - min(enough, resolution / 8)
-            )
-            offers = self._pricer.price(solution.prices, cutoffs, node.bans)
-            price = solution.drop_price
-            options = np.where(must_run, offers.bound, np.minimum(offers.bound, price * priority))
-            value = relaxed_value(options[~node.must_drop], solution.prices, subproblem.free)
-            if for_priority:
-                bound: float = given_up + subproblem.dropped_from(price, value)
+            if self._for_priority:
+                fine = max(fine, 2 * subproblem.decisive_price * subproblem.priority.max())
+                master.set_terms(0, subproblem.decisive_price, fine * must_run, decided)
             else:
-                bound = value - price * allowance * (1 + 4e-15)
-            if is_root and value < math.inf:
-                subproblem.certify(price, value)
-            yield solution, bound
+                master.set_terms(allowance, fine / greatest, fine * must_run, decided)
+            try:
+                solution = master.solve()
+            except NumericalTrouble:
+                return bound, None
+            self._round(solution)
+            found, routes, exact = self._price(node, solution, must_run, allowance)
+            bound = max(bound, found)
+            yield
+            if self._closes(bound):
+                return bound, solution
+            if master.add(routes) or (not exact and self._pricer.try_harder()):
+                continue
+            overdrawn = 0.0 if self._for_priority else solution.overdrawn
+            if overdrawn + solution.dropped[must_run].sum() <= TOLERANCE or fine > _GREATEST_FINE:
+                return bound, solution
+            fine *= 16  # The LP would rather pay than keep the node's terms.
 
-            artificial = solution.dropped[must_run].sum() + (
-                0 if for_priority else solution.overdrawn
-            )
-            if master.add(offers.routes):
-                continue
-            if not offers.exact.all() and self._pricer.try_harder():
-                continue
-            if artificial <= TOLERANCE or penalty > _GREATEST_PENALTY:
-                return
-            penalty *= 16
+    def _round(self, solution: Solution) -> None:
+        pool, used = self._master.pool, np.flatnonzero(solution.share > TOLERANCE)
+        likeliest = used[np.argsort(-solution.share[used], kind="stable")]
+        self._subproblem.adopt(pool[pool.fitting(self._subproblem.free, likeliest)])
+
+    def _price(
+        self, node: Node, solution: Solution, must_run: Flags, allowance: int
+    ) -> tuple[float, Routes, bool]:
+        """The bound that a solution's prices prove, routes that would improve it, and exactness."""
+        subproblem, price = self._subproblem, solution.drop_price
+        negligible = subproblem.instance.resolution / (8 * len(subproblem.trains))
+        cutoffs = np.where(node.must_drop, -np.inf, solution.train_prices - negligible)
+        offers = self._pricer.price(solution.prices, cutoffs, node.bans)
+        options = np.minimum(offers.bound, np.where(must_run, np.inf, price * subproblem.priority))
+        value = relaxed_value(options[~node.must_drop], solution.prices, subproblem.free)
+        if node is self._root_node:
+            self.root = self._master.pool, solution
+            subproblem.certify(price, value)
+        if self._for_priority:
+            given_up = int(subproblem.priority[node.must_drop].sum())
+            bound = float(given_up + subproblem.dropped_from(price, value))
+        else:
+            bound = value - price * allowance * (1 + ROUNDING)
+        return bound, offers.routes, bool(offers.exact.all())

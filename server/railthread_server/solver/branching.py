@@ -10,6 +10,7 @@ from .pricing import NO_BANS
 from .routes import Routes
 from .subproblem import Subproblem
 
+_WIDE_RANGE = 100
 _LARGEST_STAKE = 60.0  # Beyond this, a price says no more about what a split will gain.
 
 
@@ -31,8 +32,23 @@ class Node:
         return replace(self, bans=np.r_[self.bans, rows])
 
 
-def split(subproblem: Subproblem, node: Node, pool: Routes, solution: Solution) -> list[Node]:
-    """Two nodes that together hold every plan of `node`, the likelier first; none if integral."""
+def split(
+    subproblem: Subproblem, node: Node, pool: Routes, solution: Solution | None
+) -> list[Node]:
+    """Two nodes that together hold every plan of `node`, the likelier first; or none."""
+    if solution and (halves := _split_fraction(subproblem, node, pool, solution)):
+        return halves
+    # Nothing fractional, yet not proved: priorities far apart have cost precision. Deciding the
+    # greatest of them takes it out of the sums.
+    undecided = np.where(node.must_run | node.must_drop, 0, subproblem.priority)
+    if undecided.max() > _WIDE_RANGE * subproblem.priority_step:
+        return _runs_or_not(node, int(undecided.argmax()))
+    return []
+
+
+def _split_fraction(
+    subproblem: Subproblem, node: Node, pool: Routes, solution: Solution
+) -> list[Node]:
     fractional = (solution.share > TOLERANCE) & (solution.share < 1 - TOLERANCE)
     if not fractional.any():
         return []
@@ -74,7 +90,7 @@ def _in_worst_place(
     return worst
 
 
-def by_running(node: Node, position: int) -> list[Node]:
+def _runs_or_not(node: Node, position: int) -> list[Node]:
     """One train runs, or it does not."""
     chosen = np.arange(len(node.must_run)) == position
     return [
@@ -89,7 +105,7 @@ def _by_running(node: Node, dropped: Floats, priority: Ints) -> list[Node]:
     if not doubt.any():
         return []
     position = int(np.argmax(doubt * priority))
-    return by_running(node, position)[:: -1 if dropped[position] > 0.5 else 1]
+    return _runs_or_not(node, position)[:: -1 if dropped[position] > 0.5 else 1]
 
 
 def _by_ownership(

@@ -77,7 +77,7 @@ class _Flows:
         self._lane[trains] = sweep_for(instance, trains, fares, self._table)
 
     def solve(self, subproblem: Subproblem) -> None:
-        """Bound the group by its flow, and offer those of the flow's routes that keep every rule."""
+        """Bound the group by its flow, and offer those of its routes that keep every rule."""
         instance, free = self._instance, subproblem.free
         trains = subproblem.trains[np.argsort(-subproblem.priority, kind="stable")]
         market = Market(instance.rates, self._tariff, self._table, free)
@@ -87,7 +87,11 @@ class _Flows:
         )  # fmt: skip
         flow = instance.routes(trains, lengths, legs)
         valid = instance.valid_routes(
-            zip(trains.tolist(), np.split(legs, offsets(lengths)[1:-1]), strict=True)
+            zip(
+                trains.tolist(),
+                [part.tolist() for part in np.split(legs, offsets(lengths)[1:-1])],
+                strict=True,
+            )
         )
         plan = valid[valid.fitting(free)]
         subproblem.offer(plan if len(plan) == len(flow) else subproblem.completed(plan, Clock()))

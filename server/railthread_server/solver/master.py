@@ -35,8 +35,8 @@ class Solution(NamedTuple):
 class Master:
     """Each train takes routes or is dropped, within capacity and an allowance of dropped priority.
 
-    The allowance can be overdrawn at a penalty, so the LP always has a solution. A resource gets its
-    row only once a solution has overused it, which most never are.
+    The allowance can be overdrawn at a penalty, so the LP always has a solution. A resource gets
+    its row only once a solution has overused it, which most never are.
     """
 
     def __init__(self, subproblem: Subproblem, clock: Clock) -> None:
@@ -48,18 +48,16 @@ class Master:
         self._allowance.SetCoefficient(self._overdraft, -1)
         self._train_rows: dict[int, Any] = {}
         self._drops = []
-        for train, priority in zip(
-            subproblem.trains.tolist(), subproblem.priority.tolist(), strict=True
-        ):
+        for train in subproblem.trains.tolist():
             self._drops.append(drop := solver.NumVar(0, np.inf, ""))
             self._train_rows[train] = solver.Constraint(1, 1)
             self._train_rows[train].SetCoefficient(drop, 1)
-            self._allowance.SetCoefficient(drop, priority / subproblem.priority_step)
-        self._drop_costs = np.zeros(len(self._drops))
+        self._drop_terms = np.zeros((len(self._drops), 2))
         self._resource_rows: dict[int, Any] = {}
         self._columns: list[Any] = []
         self._closed = np.zeros(0, np.bool_)
         self._primal_feasible = True
+        self._tolerance = min(subproblem.instance.resolution / (32 * len(self._drops) + 1), 1e-7)
         self.pool = NO_ROUTES
 
     def add(self, routes: Routes) -> int:
@@ -99,15 +97,27 @@ class Master:
             self._primal_feasible = False
         self._closed = closed
 
-    def set_terms(self, allowance: int, penalty: float, must_run: Flags) -> None:
-        """Overdrawing by a unit of priority costs `penalty`; dropping a `must_run` train, more."""
-        step = self._subproblem.priority_step
+    def set_terms(
+        self,
+        allowance: int,
+        penalty: float,
+        fines: Floats | None = None,
+        excused: Flags | None = None,
+    ) -> None:
+        """Overdrawing by a unit of priority costs `penalty`, and dropping a train its fine.
+
+        Trains that are `excused` are dropped without drawing on the allowance.
+        """
+        priority, step = self._subproblem.priority, self._subproblem.priority_step
         self._allowance.SetUb(allowance / step)
         self._objective.SetCoefficient(self._overdraft, penalty * step)
-        drop_costs = must_run * penalty * self._subproblem.priority
-        for train in np.flatnonzero(drop_costs != self._drop_costs).tolist():
-            self._objective.SetCoefficient(self._drops[train], drop_costs[train])
-        self._drop_costs = drop_costs
+        terms = np.c_[np.zeros(len(priority)) if fines is None else fines, priority / step]
+        if excused is not None:
+            terms[excused, 1] = 0
+        for train in np.flatnonzero((terms != self._drop_terms).any(axis=1)).tolist():
+            self._objective.SetCoefficient(self._drops[train], terms[train, 0])
+            self._allowance.SetCoefficient(self._drops[train], terms[train, 1])
+        self._drop_terms = terms
 
     def solve(self) -> Solution:
         free, trains, step = self._subproblem.free, len(self._drops), self._subproblem.priority_step
@@ -140,6 +150,7 @@ class Master:
         for fresh in False, True:
             self._clock.check()
             solver.SetTimeLimit(int(min(self._clock.remaining(), 1e6) * 1000) + 1)
+            parameters.SetDoubleParam(parameters.DUAL_TOLERANCE, self._tolerance)
             solver.SetSolverSpecificParametersAsString(
                 f"{_PARAMETERS} use_dual_simplex:{dual != fresh} use_scaling:{fresh}".lower()
             )

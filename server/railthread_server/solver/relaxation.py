@@ -1,4 +1,4 @@
-"""A near-optimal solution of the routing LP at any size, with valid bounds, and plans made from it."""
+"""A near-optimal solution of the routing LP at any size, its bounds, and plans made from it."""
 
 import copy
 from collections.abc import Iterator
@@ -83,11 +83,11 @@ class Relaxation:
             yield done
 
     def rounded(self) -> Routes:
-        """A quick plan: the likeliest routes that fit together, then the other trains one by one."""
+        """A quick plan: the likeliest routes that fit together, then the other trains in turn."""
         return self._subproblem.completed(self.pool[self._likeliest()], self._clock)
 
     def dive(self, pace: float, noise: np.random.Generator | None = None) -> Routes:
-        """A careful plan: fix the likeliest routes, a share `pace` at a time, and let the rest adapt."""
+        """A careful plan: fix the likeliest routes, a share `pace` at a time; the rest adapt."""
         rest, plan = self._copy(), NO_ROUTES
         while len(likeliest := rest._likeliest(noise)):
             doubtful = rest.share[likeliest] < _CERTAIN

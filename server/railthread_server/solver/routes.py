@@ -19,8 +19,11 @@ def offsets(lengths: Ints) -> Ints:
 
 
 def _scramble(values: Ints) -> Ints:
-    mixed = (values + 1) * 0x2545F4914F6CDD1D
-    return (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D
+    """SplitMix64. Sums of a weaker mix of small numbers collide."""
+    mixed = (values.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+    return (mixed ^ (mixed >> np.uint64(31))).view(np.int64)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Routes:
     def fingerprint(self) -> Ints:
         """Equal for the same route of the same train."""
         sums = np.add.reduceat(_scramble(self.resource), self.first[:-1]) if len(self) else 0
-        return _scramble(~self.train) + sums
+        return _scramble(self.train + (1 << 40)) + sums
 
     def resources_of(self, route: int) -> Ints:
         return self.resource[self.first[route] : self.first[route + 1]]

@@ -11,7 +11,7 @@ from .kernels.arrays import Floats, Ints
 from .pricing import Pricer
 from .routes import NO_ROUTES, Routes
 
-_ROUNDING = 4e-15  # Allowance for floating-point error, as a share of the magnitudes summed.
+ROUNDING = 4e-15  # Allowance for floating-point error, as a share of the magnitudes summed.
 
 
 def relaxed_value(best_options: Floats, prices: Floats, free: Ints) -> float:
@@ -20,7 +20,7 @@ def relaxed_value(best_options: Floats, prices: Floats, free: Ints) -> float:
     if paid == math.inf:
         return paid
     rent = float((prices * free).sum())
-    return paid - rent - _ROUNDING * (float(np.abs(best_options).sum()) + rent)
+    return paid - rent - ROUNDING * (float(np.abs(best_options).sum()) + rent)
 
 
 class Subproblem:
@@ -111,11 +111,11 @@ class Subproblem:
         if drop_price <= 0 or value <= self.cost_ceiling:
             return 0
         steps = (value - self.cost_ceiling) / drop_price / self.priority_step
-        return math.ceil(steps * (1 - _ROUNDING)) * self.priority_step
+        return math.ceil(steps * (1 - ROUNDING)) * self.priority_step
 
     def cost_from(self, drop_price: float, value: float) -> float:
-        """The least cost that a certificate leaves possible, dropping no more than the best plan."""
-        return value - drop_price * self.dropped * (1 + _ROUNDING)
+        """The least cost that a certificate leaves possible, dropping no more than the best."""
+        return value - drop_price * self.dropped * (1 + ROUNDING)
 
     def beyond_reach(self, cost_bound: float) -> bool:
         """Whether a bound on cost, trifles included, rules out any plan cheaper than the best."""

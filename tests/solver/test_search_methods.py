@@ -1,0 +1,153 @@
+"""Each method of the route search on its own, against brute force.
+
+A whole solve of a small problem ends after the first of them, and would leave the others untried.
+"""
+
+from collections import deque
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from benchmarks.generators import mesh
+from railthread.v1.problem_pb2 import Problem, Weights
+from railthread_server.rules import Verifier
+from railthread_server.solver import joint, pricing
+from railthread_server.solver.branch_and_price import BranchAndPrice
+from railthread_server.solver.clock import Clock
+from railthread_server.solver.instance import Instance
+from railthread_server.solver.neighbourhoods import Neighbourhoods
+from railthread_server.solver.pricing import Pricer
+from railthread_server.solver.relaxation import Relaxation
+from railthread_server.solver.routes import Routes
+from railthread_server.solver.solving import runnable_trains
+from railthread_server.solver.timetables import TimetableWriter
+from tests import brute_force
+from tests.problems import dwell, subthread, train
+from tests.strategies import small_problem
+
+SEEDS = range(120)
+
+
+class Search:
+    def __init__(self, problem):
+        self.problem, self.instance = problem, Instance(problem)
+        everyone = np.arange(len(problem.trains))
+        self.whole, self.solo = runnable_trains(self.instance, everyone, self.instance.capacity)
+
+    def timetable(self):
+        result = TimetableWriter(self.instance, self.solo).timetable(self.whole)
+        assert not Verifier(self.problem).verify(result).faults
+        return result
+
+    def assert_bounds_hold(self):
+        served, objective = brute_force.best(self.problem)
+        result = self.timetable()
+        assert result.served_priority <= served <= result.served_priority_bound
+        assert result.lower_bound <= objective + 1e-6
+
+    def assert_optimal(self):
+        result = self.timetable()
+        assert self.whole.solved
+        expected = brute_force.best(self.problem)
+        assert (result.served_priority, result.objective) == pytest.approx(
+            expected, rel=1e-12, abs=1e-6
+        )
+
+
+def test_the_route_search_finds_the_cheapest_route_of_every_train():
+    for seed in SEEDS:
+        search = Search(small_problem(seed))
+        for position, request in enumerate(search.problem.trains):
+            expected = brute_force.all_routes(search.problem, request)[:1]
+            found = search.solo.of_trains([position])
+            cost = search.instance.exact_cost(found) * search.instance.unit
+            assert len(found) == len(expected)
+            assert cost == pytest.approx(sum(route.cost for route in expected), abs=1e-9)
+
+
+def test_a_search_short_of_labels_still_gives_valid_routes_and_bounds(monkeypatch):
+    monkeypatch.setattr(pricing, "USUAL_LABELS", 2)
+    inexact = 0
+    for seed in SEEDS:
+        search = Search(small_problem(seed))
+        whole = search.whole
+        inexact += (~Pricer(search.instance, whole.trains, whole.free, Clock()).price().exact).sum()
+        whole.offer(whole.completed(whole.plan, Clock()))
+        search.assert_bounds_hold()
+        deque(BranchAndPrice(whole, Clock()).steps(), 0)
+        search.assert_optimal()
+    assert inexact > 50
+
+
+def test_the_relaxation_and_its_neighbourhoods_give_valid_plans_and_bounds():
+    for seed in SEEDS:
+        search = Search(small_problem(seed))
+        if not len(search.whole.trains):
+            continue
+        guide = Relaxation(search.whole, Clock(), search.solo)
+        deque(guide.rounds(8), 0)
+        search.whole.adopt(guide.rounded())
+        search.assert_bounds_hold()
+        search.whole.adopt(guide.dive(0.3))
+        deque(guide.for_priority_alone().rounds(4), 0)
+        neighbourhoods = Neighbourhoods(search.whole, guide, Clock())
+        neighbourhoods.improve()
+        neighbourhoods.improve()
+        search.assert_bounds_hold()
+
+
+def test_the_path_for_large_problems_proves_the_optimum_too(monkeypatch):
+    monkeypatch.setattr(joint, "_FEW_TRAINS", 0)
+    for seed in SEEDS:
+        search = Search(small_problem(seed))
+        joint.optimise(search.whole, Clock())
+        search.assert_optimal()
+
+
+@pytest.mark.parametrize("priorities", [(1, 1000), (1, 999_999, 1_000_000)])
+def test_priorities_far_apart_and_weights_without_a_common_unit_are_proved(priorities):
+    for seed in SEEDS:
+        problem = small_problem(seed)
+        for position, request in enumerate(problem.trains):
+            request.priority = priorities[(seed + position) % len(priorities)]
+        if seed % 2:
+            problem.weights.CopyFrom(Weights(running=2**0.5, dwell=1 / np.pi, origin_wait=0.1))
+        search = Search(problem)
+        deque(BranchAndPrice(search.whole, Clock()).steps(), 0)
+        search.assert_optimal()
+
+
+def test_branching_closes_an_odd_cycle_that_the_lp_serves_by_halves():
+    # Three trains, each pair of which shares a station's only place: the LP serves one and a half.
+    legs = [
+        subthread("a1", "AX", 0, 10), subthread("a2", "XY", 20, 30), subthread("a3", "YD", 40, 50),
+        subthread("b1", "BY", 0, 30), subthread("b2", "YZ", 41, 50), subthread("b3", "ZE", 60, 70),
+        subthread("c1", "CX", 0, 10), subthread("c2", "XZ", 21, 50), subthread("c3", "ZF", 61, 75),
+    ]  # fmt: skip
+    trains = [train("a", "AD"), train("b", "BE"), train("c", "CF", via_stations=["X", "Z"])]
+    problem = Problem(subthreads=legs, trains=trains, dwell_rules=[dwell(least=10)], max_legs=3)
+    for station in "ABCDEFXYZ":
+        problem.network.stations.add(id=station, max_standing_trains=1)
+    search = Search(problem)
+    deque(BranchAndPrice(search.whole, Clock()).steps(), 0)
+    search.assert_optimal()
+    assert len(search.whole.plan) == 1
+
+
+def test_the_relaxation_agrees_with_the_simplex_method_on_a_crowded_mesh():
+    problem = mesh(25, 90, 1200, 1.5, seed=3)
+    exact, approximate = Search(problem), Search(problem)
+    joint.optimise(exact.whole, Clock())
+    guide = Relaxation(approximate.whole, Clock(), approximate.solo)
+    deque(guide.rounds(40), 0)
+    optimum = exact.whole.cost + guide.drop_price * exact.whole.dropped
+    assert exact.whole.solved
+    assert 0.97 * optimum <= guide.bound <= optimum + exact.instance.resolution / 4
+
+
+def test_routes_of_neighbouring_trains_and_subthreads_have_distinct_fingerprints():
+    rows = np.array([(train, *legs) for train in range(20) for legs in combinations(range(40), 3)])
+    first = np.arange(len(rows) + 1) * 3
+    routes = Routes(rows[:, 0], np.zeros(len(rows)), first, rows[:, 1:].ravel())
+    assert len(np.unique(routes.fingerprint)) == len(rows)
