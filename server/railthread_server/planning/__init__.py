@@ -1,1 +1,23 @@
-"""Planners' questions, answered with the solver."""
+"""Planners' questions, answered with the solver.
+
+Each function takes a request and gives its response. It raises InvalidInput with all the faults of
+a request, and Unverified rather than give out anything that the verifier does not accept.
+"""
+
+from .bottlenecks import find_bottlenecks
+from .in_force import InForce
+from .offers import offer_routes
+from .possessions import find_possession_window
+from .replanning import replan
+from .spare_capacity import find_spare_capacity
+from .vetting import Unverified
+
+__all__ = [
+    "InForce",
+    "Unverified",
+    "find_bottlenecks",
+    "find_possession_window",
+    "find_spare_capacity",
+    "offer_routes",
+    "replan",
+]

@@ -1,5 +1,6 @@
 """The railway's side of a problem as arrays: subthreads, their order, and what limits their use."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -26,7 +27,7 @@ class Catalogue:
     """Everything of a valid problem that does not depend on its trains. Never changed once made."""
 
     def __init__(self, problem: Problem) -> None:
-        self._messages = problem.subthreads
+        self.messages = problem.subthreads
         stations: dict[str, int] = defaultdict(count().__next__)
         tracks: dict[str, int] = defaultdict(count().__next__, {"": UNSET})
         columns = np.array(
@@ -77,6 +78,13 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.subthreads)
 
+    def closing(self, possession: Possession) -> "Catalogue":
+        """The catalogue of the same problem with one more possession."""
+        other = copy.copy(self)
+        other.capacity = self.capacity.copy()
+        other.capacity[self.closed_by(possession)] = 0
+        return other
+
     def station(self, station_id: str) -> int:
         return self._stations.get(station_id, len(self._stations))
 
@@ -85,16 +93,16 @@ class Catalogue:
         return self._tracks.get(name, len(self._tracks))
 
     def message(self, subthread: int) -> Subthread:
-        return self._messages[int(self._order[subthread])]
+        return self.messages[int(self._order[subthread])]
 
     @cached_property
     def index_of(self) -> dict[str, int]:
         """The place in `subthreads` of each id."""
         places = np.argsort(self._order).tolist()
-        return {leg.id: place for leg, place in zip(self._messages, places, strict=True)}
+        return {leg.id: place for leg, place in zip(self.messages, places, strict=True)}
 
     def first_leaving(self, stations: Ints, times: Ints) -> Ints:
-        """The first subthread that leaves each station at or after each time, or the range's end."""
+        """The first subthread that leaves each station from each time on, or the range's end."""
         return np.searchsorted(self._departures, self._key(stations, times))
 
     def closed_by(self, possession: Possession) -> Ints:
@@ -149,5 +157,6 @@ class Catalogue:
         self.subthreads["stand_stop"] = self.first_moment + np.searchsorted(
             moments, self._departures
         )
-        result: Ints = limits[moments // (self.span + 2)]
+        stations, self.moment_times = np.divmod(moments, self.span + 2)
+        result: Ints = limits[stations]
         return result

@@ -29,7 +29,7 @@ def compile_trains(
 ) -> tuple[Network, Records]:
     """A record for each train, and the tables that the records point into.
 
-    A train with `begun` legs becomes a train from where those end, with what is left of its limits.
+    A train avoids the stations that its `begun` legs leave. `continue_after` does the rest.
     """
     defaults, own_rules = _sort_dwell_rules(catalogue, problem)
     horizon = UNLIMITED
@@ -78,10 +78,7 @@ def compile_trains(
         np.array(waypoints, np.int64).reshape(-1, 2),
         np.array(visited, np.int64),
     )
-    trains = np.array(rows, TRAIN)
-    for position, legs in begun.items():
-        _continue_after(network, trains[position], legs)
-    return network, trains
+    return network, np.array(rows, TRAIN)
 
 
 def loosest_successors(catalogue: Catalogue, network: Network, trains: Records) -> Ints:
@@ -108,7 +105,7 @@ def loosest_successors(catalogue: Catalogue, network: Network, trains: Records) 
 def _sort_dwell_rules(
     catalogue: Catalogue, problem: Problem
 ) -> tuple[dict[str, tuple[int, int]], dict[str, list[tuple[int, int, int]]]]:
-    """By train id: the bounds that hold anywhere ("" for any train), and rules for single places."""
+    """By train id: the bounds that hold anywhere ("" for any train), and those for one place."""
     anywhere = {"": (UNSET, UNSET)}
     own_rules = defaultdict(list)
     for rule in problem.dwell_rules:
@@ -123,9 +120,10 @@ def _sort_dwell_rules(
 
     def over(bounds: tuple[int, int], fallback: tuple[int, int]) -> tuple[int, int]:
         least, longest = bounds
-        return fallback[0] if least == UNSET else least, fallback[
-            1
-        ] if longest == UNSET else longest
+        return (
+            fallback[0] if least == UNSET else least,
+            fallback[1] if longest == UNSET else longest,
+        )
 
     general = over(anywhere[""], (0, UNLIMITED))
     return {train_id: over(bounds, general) for train_id, bounds in anywhere.items()}, own_rules
@@ -137,7 +135,8 @@ def _waypoints(catalogue: Catalogue, train: Train) -> list[tuple[int, int]]:
     return [(catalogue.station(station), UNSET) for station in train.via_stations]
 
 
-def _continue_after(network: Network, train: Record, begun: Sequence[int]) -> None:
+def continue_after(network: Network, train: Record, begun: Sequence[int]) -> None:
+    """Make a train start where its begun legs end, with what is left of its limits."""
     legs = network.subthreads[list(begun)]
     least, longest = dwell_bounds(network.subthreads, network.rules, train, begun[-1])
     train["origin"], train["arrived_by"] = legs[-1]["end"], begun[-1]

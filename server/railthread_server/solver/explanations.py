@@ -1,7 +1,9 @@
 """Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,36 +13,113 @@ from railthread.v1.problem_pb2 import Possession, Train
 
 from .instance import Instance
 from .obstacles import Diagnoser, Diagnosis, Obstacle
-from .routes import Routes
+from .routes import NO_ROUTES, Routes
 
-# Each obstacle's reason, its limit, what is wrong with every route, and the remedy.
-_WORDS: dict[Obstacle, tuple[pb.Reason.ValueType, pb.Limit.ValueType | None, str, str]] = {
-    Obstacle.POSSESSIONS: (pb.REASON_POSSESSION, None, "is closed by a possession", "without {}"),
-    Obstacle.LENGTH: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_LENGTH, "has a subthread too short for it", "if it were {} m shorter"),
-    Obstacle.MASS: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_MASS, "has a subthread that cannot bear it", "if it were {} t lighter"),
-    Obstacle.STANDING: (pb.REASON_PHYSICAL_LIMIT, pb.LIMIT_MAX_STANDING_TRAINS, "stands at a station where no train may", "if every station let {} train stand"),
-    Obstacle.TRAVEL: (pb.REASON_TRAVEL_LIMIT, pb.LIMIT_MAX_TRAVEL_TIME, "takes longer than its travel limit", "with {} more travel time"),
-    Obstacle.ARRIVAL: (pb.REASON_ARRIVAL_LIMIT, pb.LIMIT_LATEST_ARRIVAL_TIME, "arrives too late", "if it could arrive {} later"),
-    Obstacle.LEGS: (pb.REASON_LEG_LIMIT, pb.LIMIT_MAX_LEGS, "has too many legs", "with a leg limit higher by {}"),
-    Obstacle.MAX_DWELL: (pb.REASON_DWELL_LIMIT, pb.LIMIT_MAX_DWELL, "breaks a dwell limit", "if it could dwell {} longer"),
-    Obstacle.MIN_DWELL: (pb.REASON_DWELL_LIMIT, pb.LIMIT_MIN_DWELL, "breaks a dwell limit", "with a least dwell {} shorter"),
-    Obstacle.WAIT: (pb.REASON_DEPARTURE_WINDOW, pb.LIMIT_MAX_ORIGIN_WAIT, "", "if it could wait {} longer at the origin"),
-    Obstacle.READY: (pb.REASON_DEPARTURE_WINDOW, pb.LIMIT_READY_TIME, "", "if it were ready {} earlier"),
-}  # fmt: skip
+
+class _Words(NamedTuple):
+    reason: pb.Reason.ValueType
+    limit: pb.Limit.ValueType | None
+    complaint: str  # What is wrong with every route.
+    remedy: str
+
+
+_WORDS: dict[Obstacle, _Words] = {
+    Obstacle.POSSESSIONS: _Words(
+        pb.REASON_POSSESSION, None, "is closed by a possession", "without {}"
+    ),
+    Obstacle.LENGTH: _Words(
+        pb.REASON_PHYSICAL_LIMIT,
+        pb.LIMIT_LENGTH,
+        "has a subthread too short for it",
+        "if it were {} m shorter",
+    ),
+    Obstacle.MASS: _Words(
+        pb.REASON_PHYSICAL_LIMIT,
+        pb.LIMIT_MASS,
+        "has a subthread that cannot bear it",
+        "if it were {} t lighter",
+    ),
+    Obstacle.STANDING: _Words(
+        pb.REASON_PHYSICAL_LIMIT,
+        pb.LIMIT_MAX_STANDING_TRAINS,
+        "stands at a station where no train may",
+        "if every station let {} train stand",
+    ),
+    Obstacle.TRAVEL: _Words(
+        pb.REASON_TRAVEL_LIMIT,
+        pb.LIMIT_MAX_TRAVEL_TIME,
+        "takes longer than its travel limit",
+        "with {} more travel time",
+    ),
+    Obstacle.ARRIVAL: _Words(
+        pb.REASON_ARRIVAL_LIMIT,
+        pb.LIMIT_LATEST_ARRIVAL_TIME,
+        "arrives too late",
+        "if it could arrive {} later",
+    ),
+    Obstacle.LEGS: _Words(
+        pb.REASON_LEG_LIMIT, pb.LIMIT_MAX_LEGS, "has too many legs", "with a leg limit higher by {}"
+    ),
+    Obstacle.MAX_DWELL: _Words(
+        pb.REASON_DWELL_LIMIT,
+        pb.LIMIT_MAX_DWELL,
+        "breaks a dwell limit",
+        "if it could dwell {} longer",
+    ),
+    Obstacle.MIN_DWELL: _Words(
+        pb.REASON_DWELL_LIMIT,
+        pb.LIMIT_MIN_DWELL,
+        "breaks a dwell limit",
+        "with a least dwell {} shorter",
+    ),
+    Obstacle.WAIT: _Words(
+        pb.REASON_DEPARTURE_WINDOW,
+        pb.LIMIT_MAX_ORIGIN_WAIT,
+        "",
+        "if it could wait {} longer at the origin",
+    ),
+    Obstacle.READY: _Words(
+        pb.REASON_DEPARTURE_WINDOW, pb.LIMIT_READY_TIME, "", "if it were ready {} earlier"
+    ),
+}
 _COUNTED = Obstacle.LENGTH, Obstacle.MASS, Obstacle.STANDING, Obstacle.LEGS
 _MOST_NAMED = 6
 
 
-class Explainer:
-    """Explains the trains of one instance. `solo` holds the best route of each that can run alone."""
+class Held(NamedTuple):
+    """What trains hold that no search may move. Its routes' trains are positions in `trains`."""
 
-    def __init__(self, instance: Instance, solo: Routes) -> None:
+    routes: Routes = NO_ROUTES
+    trains: Sequence[Train] = ()
+
+
+NOTHING_HELD = Held()
+
+
+class Explainer:
+    """Explains the trains of one instance. `solo` has the best route of each that can run alone."""
+
+    def __init__(self, instance: Instance, solo: Routes, held: Held = NOTHING_HELD) -> None:
         self._instance, self._problem, self._solo = instance, instance.problem, solo
+        self._held = held
         self._solo_route = {train: route for route, train in enumerate(solo.train.tolist())}
         self._without_route: dict[int, pb.UnscheduledTrain] = {}
 
     def explain(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
-        """`plan` holds the routes of all trains that run, and leaves this one no room."""
+        """`plan` has the routes of the trains that run, and with what is held leaves no room."""
+        result = self._reason(train, plan)
+        if not (begun := self._instance.commitments.begun.get(train)):
+            return result
+        legs = [*map(self._instance.catalogue.message, begun)]
+        stranded = pb.UnscheduledTrain(begun_legs=legs, stranded_at=legs[-1].to_station)
+        stranded.MergeFrom(result)
+        stranded.explanation = (
+            f"It is stranded at {self._name(stranded.stranded_at)} from "
+            f"{self._clock_time(legs[-1].arrival_time.seconds)}. {result.explanation}"
+        )
+        return stranded
+
+    def _reason(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
         if train in self._solo_route:
             return self._crowded_out(train, plan)
         if train not in self._without_route:
@@ -54,10 +133,13 @@ class Explainer:
         instance, request = self._instance, self._problem.trains[train]
         wanted = self._solo.resources_of(self._solo_route[train])
         full = np.zeros(len(instance.capacity), np.bool_)
-        full[wanted] = plan.leave(instance.capacity)[wanted] <= 0
-        holders = [
-            self._problem.trains[other].id for other in np.sort(plan.train[plan.touching(full)])
-        ]
+        full[wanted] = self._held.routes.leave(plan.leave(instance.capacity))[wanted] <= 0
+        holding = (
+            trains[other].id
+            for routes, trains in (self._held, (plan, self._problem.trains))
+            for other in np.sort(routes.train[routes.touching(full)])
+        )
+        holders = list(dict.fromkeys(holding))
         if not holders:
             return search_ended(request.id, "The search ended before it was placed.")
         legs = instance.legs(self._solo, self._solo_route[train])
@@ -73,9 +155,12 @@ class Explainer:
         if not diagnosis.certain:
             return search_ended(train.id, "The search for a route was too large to finish.")
         result, journey = pb.UnscheduledTrain(train_id=train.id), self._journey(train)
+        still = "" if self._instance.commitments.now is None else " still"
         if not diagnosis.amounts:
             result.reason = pb.REASON_NO_CONNECTION
-            result.explanation = f"No chain of subthreads leads {journey}, whatever its limits."
+            result.explanation = (
+                f"No chain of subthreads{still} leads {journey}, whatever its limits."
+            )
             return result
 
         remedies = []
@@ -91,13 +176,13 @@ class Explainer:
                 remedies.append(
                     remedy.format(f"{amount:g}" if obstacle in _COUNTED else _span(int(amount)))
                 )
-        reasons = {_WORDS[obstacle][0] for obstacle in diagnosis.amounts}
+        reasons = {_WORDS[obstacle].reason for obstacle in diagnosis.amounts}
         if pb.REASON_DEPARTURE_WINDOW in reasons:
             result.reason = pb.REASON_DEPARTURE_WINDOW
-            cause = f"No route {journey} leaves {self._window(train)}"
+            cause = f"No route {journey}{still} leaves {self._window(train)}"
         elif len(reasons) == 1:
             result.reason = reasons.pop()
-            cause = f"Every route {journey} {_WORDS[next(iter(diagnosis.amounts))][2]}"
+            cause = f"Every route {journey} {_WORDS[next(iter(diagnosis.amounts))].complaint}"
         else:
             result.reason = pb.REASON_SEVERAL_LIMITS
             cause = f"Several limits stand in the way {journey}"
@@ -129,7 +214,8 @@ class Explainer:
             return f"from {self._clock_time(ready)} on"
         if not train.max_origin_wait.seconds:
             return f"at {self._clock_time(ready)}"
-        return f"between {self._clock_time(ready)} and {self._clock_time(ready + train.max_origin_wait.seconds)}"
+        latest = ready + train.max_origin_wait.seconds
+        return f"between {self._clock_time(ready)} and {self._clock_time(latest)}"
 
     def _times(self, legs: np.ndarray) -> str:
         first, last = (self._instance.catalogue.message(leg) for leg in legs[[0, -1]])
@@ -138,9 +224,11 @@ class Explainer:
 
     def _closure(self, possession: Possession) -> str:
         track = f"track {possession.track} of " if possession.track else ""
+        edge = f"{self._name(possession.station_a)} – {self._name(possession.station_b)}"
+        start, end = possession.start_time.seconds, possession.end_time.seconds
         return (
-            f"the possession of {track}{self._name(possession.station_a)} – {self._name(possession.station_b)} "
-            f"from {self._clock_time(possession.start_time.seconds)} to {self._clock_time(possession.end_time.seconds)}"
+            f"the possession of {track}{edge} "
+            f"from {self._clock_time(start)} to {self._clock_time(end)}"
         )
 
     def _clock_time(self, seconds: int) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from railthread.v1.problem_pb2 import Problem
 from railthread.v1.timetable_pb2 import Run
 
 from .catalogue import Catalogue
-from .demand import compile_trains, loosest_successors
-from .kernels.arrays import RULE_MIN, UNSET, Floats, Ints, Rates
+from .demand import compile_trains, continue_after, loosest_successors
+from .kernels.arrays import RULE_MIN, UNSET, Flags, Floats, Ints, Rates
 from .kernels.rules import fits, measure
 from .kernels.sweep import plan_sweep
 from .routes import NO_ROUTES, Routes, offsets
 
 # Where the weights have no common unit, costs this close count as equal: absolutely, and as a share
 # of the dearest conceivable timetable.
-_FINEST, _FINEST_SHARE = 1e-5, 1e-11
+_FINEST, _FINEST_SHARE = 1e-7, 1e-11
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,10 @@ class Instance:
         self.problem = problem
         self.catalogue = Catalogue(problem) if catalogue is None else catalogue
         self.commitments = commitments = commitments or Commitments()
-        self.network, self.trains = compile_trains(self.catalogue, problem, commitments.begun)
+        self.network, self.requests = compile_trains(self.catalogue, problem, commitments.begun)
+        self.trains = self.requests.copy()
+        for train, legs in commitments.begun.items():
+            continue_after(self.network, self.trains[train], legs)
         for train, extra in commitments.extra_priority.items():
             self.trains["priority"][train] += extra
         self.priority: Ints = self.trains["priority"].copy()
@@ -78,11 +82,15 @@ class Instance:
         self.planned = self.valid_routes(commitments.planned.items())
 
     def without_the_past(self, capacity: Ints) -> Ints:
-        """The capacity of each resource, but none for subthreads that have left."""
+        """The capacity of each resource, but none in subthreads that have left."""
         remaining = capacity.copy()
         if self.commitments.now is not None:
-            now = self.commitments.now - self.catalogue.epoch
-            remaining[np.flatnonzero(self.catalogue.subthreads["departure"] < now)] = 0
+            catalogue = self.catalogue
+            now = self.commitments.now - catalogue.epoch
+            remaining[np.flatnonzero(catalogue.subthreads["departure"] < now)] = 0
+            # However many trains stood in a station then, nothing can change it.
+            past = catalogue.first_moment + np.flatnonzero(catalogue.moment_times < now)
+            remaining[past] = len(catalogue)
         return remaining
 
     def routes(self, trains: Ints, lengths: Ints, legs: Ints) -> Routes:
@@ -91,10 +99,23 @@ class Instance:
         measured = measure(self.network, self.trains, self.rates, trains, offsets(lengths), legs)
         routes = Routes(trains, *measured)
         if self._keeping_saves:
-            routes.cost[np.isin(routes.fingerprint, self._planned_fingerprints)] -= (
-                self._keeping_saves
-            )
+            routes.cost[self.as_planned(routes)] -= self._keeping_saves
         return routes
+
+    def taking(self, legs_by_train: Mapping[int, Sequence[int]]) -> Routes:
+        """The routes of trains that take these legs, whether or not their limits allow it."""
+        return self.routes(
+            np.fromiter(legs_by_train, np.int64),
+            np.fromiter(map(len, legs_by_train.values()), np.int64),
+            np.fromiter(chain.from_iterable(legs_by_train.values()), np.int64),
+        )
+
+    def adopt(self, routes: Routes, places: Ints | None = None) -> Routes:
+        """Another instance's routes of the same trains. `places` says where its subthreads are."""
+        is_leg = routes.resource < len(self.catalogue if places is None else places)
+        legs = routes.resource[is_leg]
+        lengths = np.bincount(routes.route_of_entry[is_leg], minlength=len(routes))
+        return self.routes(routes.train, lengths, legs if places is None else places[legs])
 
     def valid_routes(self, candidates: Iterable[tuple[int, Sequence[int]]]) -> Routes:
         """Those pairs of train and legs that keep the train's own limits."""
@@ -125,6 +146,14 @@ class Instance:
         return resources[resources < len(self.catalogue)]
 
     @cached_property
+    def history(self) -> Routes:
+        """The subthreads and tracks that begun legs take. Their stays in stations are over."""
+        taken = self.taking(self.commitments.begun)
+        lasting = taken.resource < self.catalogue.first_moment
+        lengths = np.bincount(taken.route_of_entry[lasting], minlength=len(taken))
+        return Routes(taken.train, np.zeros(len(taken)), offsets(lengths), taken.resource[lasting])
+
+    @cached_property
     def position_of(self) -> dict[str, int]:
         """The position of each train id."""
         return {train.id: position for position, train in enumerate(self.problem.trains)}
@@ -138,14 +167,18 @@ class Instance:
         )
         return max(int(each.max(initial=0)) for each in bounds)
 
+    def as_planned(self, routes: Routes) -> Flags:
+        """Which routes are those of the timetable in force."""
+        return np.isin(routes.fingerprint, self._planned_fingerprints)
+
     def exact_cost(self, plan: Routes) -> float:
         """A plan's cost without the trifles that break ties."""
         legs = np.count_nonzero(plan.resource < len(self.catalogue))
-        kept = np.count_nonzero(np.isin(plan.fingerprint, self._planned_fingerprints))
+        kept = np.count_nonzero(self.as_planned(plan))
         return float(plan.cost.sum() - legs * self.rates.leg + kept * self._trifle)
 
     def proved_cost(self, bound: float) -> float:
-        """The least exact cost that a lower bound on costs with their trifles leaves possible."""
+        """The least exact cost that a lower bound on costs with trifles leaves possible."""
         if not math.isfinite(bound):
             return bound
         bound -= self.resolution / 4

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .demand import continue_after
 from .instance import Instance
 from .kernels.arrays import UNLIMITED, UNSET, Ints, Rates
 from .kernels.search import Market, cheapest_route
@@ -77,7 +78,7 @@ class Diagnoser:
         self._certain = True
 
     def diagnose(self, train: int) -> Diagnosis:
-        """For a train without a route: one obstacle if one is enough, else a set with none to spare."""
+        """For a train without a route: one obstacle if that is enough, else a minimal set."""
         self._certain = True
         if self._route(train, {}) is not None:
             return Diagnosis({}, np.zeros(0, np.int64), False)
@@ -107,7 +108,7 @@ class Diagnoser:
 
     def _choices(self, train: int, obstacle: Obstacle) -> Sequence[float]:
         """The amounts worth trying, ascending. The last lifts the limit altogether."""
-        catalogue, record = self._instance.catalogue, self._instance.trains[train]
+        catalogue, record = self._instance.catalogue, self._instance.requests[train]
         span = catalogue.span
         match obstacle:
             case Obstacle.POSSESSIONS:
@@ -126,7 +127,7 @@ class Diagnoser:
                 return range(1, span + 1)
             case Obstacle.MIN_DWELL:
                 return range(1, self._instance.longest_min_dwell + 1)
-        if record["arrived_by"] != UNSET:  # The window of a train under way is its dwell.
+        if train in self._instance.commitments.begun:  # Its window is now its dwell.
             return []
         if obstacle is Obstacle.WAIT:
             return range(1, span - record["latest_departure"] + 1)
@@ -134,17 +135,15 @@ class Diagnoser:
 
     def _route(self, train: int, amounts: Amounts) -> Ints | None:
         instance = self._instance
-        record = instance.trains[[train]][0]
+        record = instance.requests[[train]][0]
         for obstacle, amount in amounts.items():
             if obstacle in _FIELDS:
                 field, sign = _FIELDS[obstacle]
                 record[field] += sign * amount
         for field in "length", "mass":  # Subtracting a difference need not give the limit back.
             record[field] *= 1 - 1e-12 * (record[field] != instance.trains[train][field])
-        if record["arrived_by"] != UNSET:
-            arrival = instance.network.subthreads[record["arrived_by"]]["arrival"]
-            record["ready"] = max(record["ready"] - record["min_dwell_cut"], arrival)
-            record["latest_departure"] += record["max_dwell_extra"]
+        if begun := instance.commitments.begun.get(train):
+            continue_after(instance.network, record, begun)
         if self._swept_for != record["destination"]:
             self._swept_for = record["destination"]
             first, destinations = instance.network.station_first, np.array([self._swept_for])

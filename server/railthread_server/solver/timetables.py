@@ -7,7 +7,7 @@ import numpy as np
 from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.event_pb2 import Progress
 
-from .explanations import Explainer, search_ended
+from .explanations import NOTHING_HELD, Explainer, Held, search_ended
 from .instance import Instance
 from .kernels.arrays import Ints
 from .routes import Routes
@@ -17,9 +17,9 @@ from .subproblem import Subproblem
 class TimetableWriter:
     """Writes the plans of one instance, and remembers runs, since most outlast many plans."""
 
-    def __init__(self, instance: Instance, solo: Routes) -> None:
+    def __init__(self, instance: Instance, solo: Routes, held: Held = NOTHING_HELD) -> None:
         self._instance = instance
-        self._explainer = Explainer(instance, solo)
+        self._explainer = Explainer(instance, solo, held)
         self._runs: dict[int, tuple[int, pb.Run]] = {}
 
     def runs(self, plan: Routes) -> list[pb.Run]:
@@ -42,9 +42,9 @@ class TimetableWriter:
         running = sum(arrival - departure for departure, arrival in times)
         run.running_time.seconds = running
         run.dwell_time.seconds = times[-1][1] - times[0][0] - running
-        run.origin_wait.seconds = (
-            times[0][0] + instance.catalogue.epoch - request.ready_time.seconds
-        )
+        # A train under way may have left before a ready time that has since been put back.
+        wait = times[0][0] + instance.catalogue.epoch - request.ready_time.seconds
+        run.origin_wait.seconds = max(wait, 0)
         run.cost = self._criterion(run)
         return run
 
@@ -58,15 +58,8 @@ class TimetableWriter:
     def timetable(self, whole: Subproblem) -> pb.Timetable:
         """The best plan of the subproblem that holds every train that can run, with its bounds."""
         everyone = np.arange(len(self._instance.trains))
-        result = pb.Timetable(
-            status=pb.STATUS_OPTIMAL if whole.solved else pb.STATUS_FEASIBLE,
-            runs=(runs := self.runs(whole.plan)),
-            unscheduled=self.unscheduled(everyone, whole.plan),
-        )
-        result.running_time.seconds = sum(run.running_time.seconds for run in runs)
-        result.dwell_time.seconds = sum(run.dwell_time.seconds for run in runs)
-        result.origin_wait.seconds = sum(run.origin_wait.seconds for run in runs)
-        result.objective = self._criterion(result)
+        result = self.totalled(self.runs(whole.plan), self.unscheduled(everyone, whole.plan))
+        result.status = pb.STATUS_OPTIMAL if whole.solved else pb.STATUS_FEASIBLE
         standing = progress(whole)
         result.lower_bound = (
             result.objective if whole.cost_proved else min(standing.lower_bound, result.objective)
@@ -75,8 +68,17 @@ class TimetableWriter:
         result.served_priority_bound = standing.served_priority_bound
         return result
 
+    def totalled(self, runs: list[pb.Run], unscheduled: list[pb.UnscheduledTrain]) -> pb.Timetable:
+        """A timetable with its times and objective, but no status or bounds."""
+        result = pb.Timetable(runs=runs, unscheduled=unscheduled)
+        result.running_time.seconds = sum(run.running_time.seconds for run in runs)
+        result.dwell_time.seconds = sum(run.dwell_time.seconds for run in runs)
+        result.origin_wait.seconds = sum(run.origin_wait.seconds for run in runs)
+        result.objective = self._criterion(result)
+        return result
+
     def failure(self, whole: Subproblem, tried: Ints) -> pb.Timetable:
-        """The answer when all trains were required and the best plan lacks some of those `tried`."""
+        """The answer when all trains were required and the best plan lacks some of `tried`."""
         trains = self._instance.problem.trains
         bound = progress(whole).served_priority_bound
         proved = bound < self._instance.priority.sum()

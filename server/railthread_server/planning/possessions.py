@@ -1,0 +1,164 @@
+"""When to close a track."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.fault_pb2 import Fault
+from railthread.v1.planning_pb2 import (
+    FindPossessionWindowRequest,
+    PossessionWindow,
+    ReplanResponse,
+    WindowChoice,
+    WindowProgress,
+)
+from railthread_server.rules import InvalidInput, find_faults
+from railthread_server.rules.faults import fault, quote, show_duration
+from railthread_server.rules.fields import check_duration, check_number, check_period
+from railthread_server.rules.network import KnownNetwork, edge, show_edge
+from railthread_server.solver import Clock, Subproblem
+
+from .history import History
+from .replanning import SEARCH_SHARE, Replanning
+from .requests import check_change_penalty, check_options, inside, missing, refuse
+from .searching import share_of, start_clock
+from .window_search import Candidate, WindowSearch, inherit_bounds
+from .windows import candidate_windows
+
+_USUAL_COUNT, _MOST_WINDOWS = 3, 20
+_BASELINE_SHARE = 1 / 3  # Of the time.
+_PAUSE = 0.1  # The least time between two reports, in seconds.
+
+
+def find_possession_window(
+    request: FindPossessionWindowRequest,
+    emit: Callable[[WindowProgress], None],
+    most_seconds: float = math.inf,
+) -> WindowChoice:
+    options = request.options
+    clock = start_clock(options, most_seconds)
+    replanning = Replanning(request.problem, _admit(request), request.change_penalty)
+    catalogue = replanning.instance.catalogue
+    windows = list(candidate_windows(catalogue, request.possession, request.duration.seconds))
+    emit(WindowProgress(candidate_count=len(windows)))
+    replanning, base, baseline = _baseline(request, replanning, share_of(clock, _BASELINE_SHARE))
+
+    search = WindowSearch(replanning, base, windows, request.count or _USUAL_COUNT)
+    next_report = 0.0
+    for _ in search.turns(options, share_of(clock, SEARCH_SHARE)):
+        if time.monotonic() >= next_report:
+            best = _describe(search.leaders[0], base)
+            settled = sum(map(search.is_settled, search.candidates))
+            emit(WindowProgress(candidate_count=len(windows), settled_count=settled, best=best))
+            next_report = time.monotonic() + _PAUSE
+
+    choice = WindowChoice(
+        status=pb.STATUS_OPTIMAL if search.best_is_proved else pb.STATUS_FEASIBLE,
+        limit_reached=search.limit,
+        candidate_count=len(windows),
+        settled_count=sum(map(search.is_settled, search.candidates)),
+        baseline=baseline.timetable,
+    )
+    ranked = []
+    for left, candidate in zip(range(len(search.leaders), 0, -1), search.leaders, strict=True):
+        assert candidate.subproblem
+        answer = replanning.closing(candidate.window.possession).answer(
+            candidate.subproblem, candidate.limit, options, share_of(clock, 1 / left)
+        )
+        window = _describe(candidate, base)
+        window.timetable.CopyFrom(answer.timetable)
+        window.changes.extend(answer.changes)
+        window.change_cost = answer.change_cost
+        start = window.possession.start_time.seconds
+        ranked.append(((search.rank(candidate), len(window.changes), start), window))
+    choice.windows.extend(window for _, window in sorted(ranked, key=lambda pair: pair[0]))
+    return choice
+
+
+def _baseline(
+    request: FindPossessionWindowRequest, replanning: Replanning, clock: Clock
+) -> tuple[Replanning, Subproblem, ReplanResponse]:
+    """The best timetable without the possession, and the replanning that moves are counted in."""
+    base, answer = replanning.solve(request.options, clock)
+    if request.HasField("timetable"):
+        return replanning, base, answer
+    history = History(request.problem, answer.timetable)
+    replanning = Replanning(request.problem, history, 0, replanning.instance.catalogue)
+    in_force = Subproblem(replanning.instance, base.trains, base.free, replanning.instance.planned)
+    inherit_bounds(in_force, base)
+    return replanning, in_force, answer
+
+
+def _describe(candidate: Candidate, base: Subproblem) -> PossessionWindow:
+    dropped, cost = candidate.score
+    instance = base.instance
+    extra = cost - base.cost if abs(cost - base.cost) > instance.resolution / 2 else 0
+    window = PossessionWindow(
+        possession=candidate.window.possession,
+        lost_priority=dropped - base.dropped,
+        extra_cost=float(f"{extra * instance.unit:.9g}"),
+    )
+    window.latest_start_time.seconds = candidate.window.latest_start
+    return window
+
+
+def _admit(request: FindPossessionWindowRequest) -> History:
+    problem_faults = inside("problem", find_faults(request.problem))
+    own = [
+        *_check_works(request, "" if problem_faults else request.problem.time_zone),
+        *check_number("count", request.count, most=_MOST_WINDOWS),
+        *check_change_penalty(request.change_penalty),
+        *check_options(request.options),
+    ]
+    if request.change_penalty > 0 and not request.HasField("timetable"):
+        description = "Without a timetable in force there is no change to penalise."
+        own.append(fault("change_penalty", "PENALTY_WITHOUT_TIMETABLE", description))
+    if problem_faults:
+        raise InvalidInput(own + problem_faults)
+    try:
+        history = History(request.problem, request.timetable)
+    except InvalidInput as error:
+        raise InvalidInput(own + error.faults) from None
+    refuse(own)
+    return history
+
+
+def _check_works(request: FindPossessionWindowRequest, time_zone: str) -> Iterator[Fault]:
+    works, seconds = request.possession, request.duration.seconds
+    if request.HasField("possession"):
+        yield from _check_track(request)
+        code = "END_NOT_AFTER_START"
+        faults = list(check_period("possession", works, "start_time", "end_time", code, time_zone))
+    else:
+        faults = [missing("possession")]
+    yield from faults
+    period = works.end_time.seconds - works.start_time.seconds
+    if duration_faults := list(check_duration("duration", request.duration)):
+        yield from duration_faults
+    elif not seconds:
+        yield fault("duration", "MISSING_VALUE", "A duration above zero is required.")
+    elif not faults and seconds > period:
+        description = (
+            f"{show_duration(seconds)} is longer than the period, {show_duration(period)}."
+        )
+        yield fault("duration", "OUT_OF_RANGE", description)
+
+
+def _check_track(request: FindPossessionWindowRequest) -> Iterator[Fault]:
+    problem, works = request.problem, request.possession
+    network, ends = KnownNetwork(problem), (works.station_a, works.station_b)
+    faults = [
+        *network.check_ends("possession", station_a=ends[0], station_b=ends[1]),
+        *network.check_track("possession", *ends, works.track),
+    ]
+    yield from faults
+    if faults or problem.network.tracks:
+        return
+    # Where tracks are only inferred, a slip of the pen would be told that it can close at any time.
+    pair = edge(*ends)
+    names = {s.track for s in problem.subthreads if edge(s.from_station, s.to_station) == pair}
+    if not names or (works.track and names.isdisjoint((works.track, ""))):
+        track = f" on track {quote(works.track)}" if names else ""
+        description = f"No subthread runs{track} {show_edge(*ends)}."
+        yield fault("possession.track", "UNKNOWN_TRACK", description)

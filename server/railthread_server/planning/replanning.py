@@ -1,0 +1,225 @@
+"""Mending a timetable after its problem has changed."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.options_pb2 import Options
+from railthread.v1.planning_pb2 import ReplanRequest, ReplanResponse
+from railthread.v1.problem_pb2 import Possession, Problem
+from railthread_server.rules import InvalidInput, find_faults
+from railthread_server.rules.fields import check_time
+from railthread_server.solver import (
+    Catalogue,
+    Clock,
+    Commitments,
+    Held,
+    Instance,
+    Ints,
+    Pricer,
+    Routes,
+    Subproblem,
+    TimetableWriter,
+    refuse_if_too_large,
+    runnable_trains,
+)
+
+from .changes import keeps_its_subthreads, list_changes
+from .history import History
+from .in_force import catalogue_with
+from .requests import check_change_penalty, check_options, inside, missing, refuse
+from .searching import Limit, improve, share_of, start_clock
+from .vetting import vet_timetable
+
+SEARCH_SHARE = 0.85  # Of the time. The rest is for taking back needless moves.
+_LEAST_NUDGE = 2e-5  # The search takes costs that are closer than half this for equal.
+
+
+def replan(request: ReplanRequest, most_seconds: float = math.inf) -> ReplanResponse:
+    clock = start_clock(request.options, most_seconds)
+    replanning = Replanning(request.problem, _admit(request), request.change_penalty)
+    _, answer = replanning.solve(request.options, clock)
+    return answer
+
+
+def _admit(request: ReplanRequest) -> History:
+    own = [*check_change_penalty(request.change_penalty), *check_options(request.options)]
+    basic = [
+        *check_time("now", request.now),
+        *([] if request.HasField("timetable") else [missing("timetable")]),
+        *inside("problem", find_faults(request.problem)),
+    ]
+    if basic:
+        raise InvalidInput(own + basic)
+    now = request.now if request.HasField("now") else None
+    try:
+        history = History(request.problem, request.timetable, now, request.pinned_train_ids)
+    except InvalidInput as error:
+        raise InvalidInput(own + error.faults) from None
+    refuse(own)
+    return history
+
+
+class Replanning:
+    """A valid problem with its history: which trains may still move, and what is free for them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        history: History,
+        change_penalty: float,
+        catalogue: Catalogue | None = None,
+    ) -> None:
+        self._problem, self._history, self._penalty = problem, history, change_penalty
+        if catalogue is None:
+            catalogue = catalogue_with(problem, history.omitted)
+        begun, planned, self._fixed = {}, {}, {}
+        for position, train in enumerate(problem.trains):
+            if (journey := history.journeys.get(train.id)) is None:
+                continue
+            ahead = [catalogue.index_of[leg.id] for leg in journey.ahead or ()]
+            if journey.begun:
+                begun[position] = [catalogue.index_of[leg.id] for leg in journey.begun]
+            if journey.begun and journey.begun[-1].to_station == train.destination:
+                self._fixed[position] = list[int]()
+            elif train.id in history.pinned:
+                self._fixed[position] = ahead
+            elif journey.is_run:
+                planned[position] = ahead
+
+        self._movable: Ints = np.setdiff1d(np.arange(len(problem.trains)), list(self._fixed))
+        self._under_way = np.intersect1d(self._movable, np.fromiter(begun, np.int64))
+        self._priority = np.array([train.priority or 1 for train in problem.trains], np.int64)
+        # One train under way is worth more than all the priority that there is.
+        self._precedence = int(self._priority[self._movable].sum())
+        commitments = Commitments(
+            now=history.now.seconds if history.now else None,
+            begun=begun,
+            planned=planned,
+            change_penalty=change_penalty,
+            extra_priority=dict.fromkeys(self._under_way.tolist(), self._precedence),
+        )
+        self.instance = Instance(problem, catalogue, commitments)
+        self._held = self.instance.history + self.instance.taking(self._fixed)
+        self._free: Ints = np.maximum(self._held.leave(self.instance.capacity), 0)
+
+    def closing(self, possession: Possession) -> "Replanning":
+        """The same with one more possession. Plans of either hold for the other."""
+        problem = Problem()
+        problem.CopyFrom(self._problem)
+        problem.possessions.append(possession)
+        catalogue = self.instance.catalogue.closing(possession)
+        return Replanning(problem, self._history, self._penalty, catalogue)
+
+    def solve(self, options: Options, clock: Clock) -> tuple[Subproblem, ReplanResponse]:
+        refuse_if_too_large(self.instance, options, clock)
+        whole, _ = runnable_trains(self.instance, self._movable, self._free)
+        self.start(whole)
+        limit = improve(whole, options, share_of(clock, SEARCH_SHARE))
+        return whole, self.answer(whole, limit, options, clock)
+
+    def start(self, whole: Subproblem, plan: Routes | None = None) -> None:
+        """Offer first plans: what still fits of `plan` or the one in force, with the rest added."""
+        plan = (self.instance.planned if plan is None else plan).of_trains(whole.trains)
+        whole.offer(whole.completed(plan[plan.fitting(whole.free)], Clock()))
+        if np.isin(whole.missing(whole.plan), self._under_way).any():
+            first = Subproblem(
+                self.instance, np.intersect1d(whole.trains, self._under_way), whole.free
+            )
+            theirs = plan.of_trains(first.trains)
+            theirs = first.completed(theirs[theirs.fitting(whole.free)], Clock())
+            both = theirs + plan.without_trains(theirs.train)
+            whole.offer(whole.completed(both[both.fitting(whole.free)], Clock()))
+
+    def answer(
+        self, whole: Subproblem, limit: Limit, options: Options, clock: Clock
+    ) -> ReplanResponse:
+        """Take back the needless moves of the best plan, and write it down verified."""
+        self._take_back_needless_moves(whole, options, clock)
+        problem, journeys = self._problem, self._history.journeys
+        timetable = self._timetable(whole.plan)
+        runs = {run.train_id: run for run in timetable.runs}
+        moved = sum(
+            journeys[train.id].is_run
+            and not keeps_its_subthreads(journeys[train.id], runs.get(train.id))
+            for train in problem.trains
+            if train.id in journeys
+        )
+        total = timetable.objective + self._penalty * moved
+        gap = 0 if whole.cost_proved else (whole.cost - whole.least_cost) * self.instance.unit
+        lower_bound = max(total - gap, 0)
+        if not self._penalty:
+            timetable.lower_bound = lower_bound
+        timetable.served_priority_bound = timetable.served_priority + self._priority_gap(whole)
+        timetable.status = pb.STATUS_OPTIMAL if whole.solved else pb.STATUS_FEASIBLE
+        timetable.limit_reached = pb.SEARCH_LIMIT_UNSPECIFIED if whole.solved else limit
+        vet_timetable(problem, timetable, self._history.now)
+
+        planned = self.instance.planned
+        allowed = planned.train[~planned.touching(self.instance.capacity <= 0)]
+        could_stay = {problem.trains[train].id for train in allowed.tolist()}
+        return ReplanResponse(
+            timetable=timetable,
+            changes=list_changes(problem, journeys, timetable, could_stay),
+            change_cost=self._penalty * moved,
+            lower_bound=lower_bound,
+        )
+
+    def _take_back_needless_moves(self, whole: Subproblem, options: Options, clock: Clock) -> None:
+        """Solve again for the trains that moved, with a penalty higher by less than any real gain.
+
+        To do so for all trains at once would make the main search prove a far finer bound.
+        """
+        instance = self.instance
+        staying = whole.plan[instance.as_planned(whole.plan)]
+        left = staying.leave(whole.free)
+        given_up = instance.planned.without_trains(staying.train)
+        if not (count := np.count_nonzero(~given_up.touching(left <= 0))):
+            return
+        nudge = max(instance.resolution / (count + 1), _LEAST_NUDGE) * instance.unit
+        commitments = replace(instance.commitments, change_penalty=self._penalty + nudge)
+        finer = Instance(self._problem, instance.catalogue, commitments)
+        moved = finer.adopt(whole.plan.without_trains(staying.train))
+        part = Subproblem(finer, whole.missing(staying), left, moved)
+        if whole.priority_proved:
+            part.bound_dropped(part.dropped)
+        _put_back_one_by_one(part)
+        improve(part, Options(formulation=options.formulation), clock)
+        plan = staying + instance.adopt(part.plan)
+        as_good = whole.score(plan) <= (whole.dropped, whole.cost + instance.resolution / 8)
+        if not whole.offer(plan) and as_good:
+            whole.plan = plan
+
+    def _timetable(self, plan: Routes) -> pb.Timetable:
+        instance = self.instance
+        left_out = np.setdiff1d(self._movable, plan.train)
+        solo = Pricer(instance, left_out, instance.capacity, Clock()).price().routes
+        writer = TimetableWriter(instance, solo, Held(self._held, self._problem.trains))
+        legs = {
+            train: instance.legs(plan, route).tolist()
+            for route, train in enumerate(plan.train.tolist())
+        }
+        legs |= self._fixed
+        runs = [writer.run(train, legs[train]) for train in sorted(legs)]
+        timetable = writer.totalled(runs, writer.unscheduled(left_out, plan))
+        timetable.served_priority = int(self._priority[list(legs)].sum())
+        return timetable
+
+    def _priority_gap(self, whole: Subproblem) -> int:
+        """How much more priority might be served without stranding more, precedence aside."""
+        left_out = int(self._priority[whole.missing(whole.plan)].sum())
+        return min(whole.dropped - whole.least_dropped, left_out)
+
+
+def _put_back_one_by_one(part: Subproblem) -> None:
+    """Quick, and so done even when there is no time left."""
+    planned = part.instance.planned.of_trains(part.plan.train)
+    free = part.plan.leave(part.free)
+    for route in np.flatnonzero(~planned.touching(part.free <= 0)):
+        old = planned[np.array([route])]
+        new = part.plan.of_trains(old.train)
+        freed = free + (part.free - new.leave(part.free))
+        if (old.leave(freed) >= 0).all() and part.offer(part.plan.without_trains(old.train) + old):
+            free = old.leave(freed)
