@@ -61,6 +61,19 @@ def test_a_feed_in_another_form_gives_the_same_problem(tmp_path, packing):
     assert imported(write_feed(tmp_path, **packing)) == expected
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_too_large_to_hold_give_the_same_problem(tmp_path, monkeypatch, encoding):
+    expected = imported(write_feed(tmp_path))
+    monkeypatch.setattr("railthread_server.formats.gtfs.feed._SMALL_BYTES", 50)
+    assert imported(write_feed(tmp_path, encoding=encoding)) == expected
+
+
+def test_an_empty_file_is_pointed_out(tmp_path):
+    warnings = []
+    imported(write_feed(tmp_path, frequencies=""), warn=warnings.append)
+    assert places(warnings) == [("frequencies.txt", "IGNORED_TABLE")]
+
+
 def test_an_unpacked_feed_gives_the_same_problem(tmp_path):
     with zipfile.ZipFile(write_feed(tmp_path, inside="feed/")) as archive:
         archive.extractall(tmp_path / "unpacked")

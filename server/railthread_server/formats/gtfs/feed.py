@@ -93,6 +93,8 @@ class Feed:
             head = f.read(_SMALL_BYTES)
             if len(head) < _SMALL_BYTES:
                 text = decode_all({name: head}, self._encoding, self.findings)[name]
+                if not text.strip():
+                    self.findings.warn(name, "IGNORED_TABLE", "It is empty.")
                 yield io.StringIO(text, newline=None)
             else:
                 f.seek(0)

@@ -58,7 +58,8 @@ def import_feed(
         result = _import(feed, selection)
     if not result.problem.subthreads:
         counts = "; ".join(f"{what}: {count:,}" for what, count in result.left_out.items())
-        description = f"No train runs on {selection.day}. Left out are {counts or 'no trips'}."
+        cause = f"Left out are {counts}." if counts else "The feed has no trips."
+        description = f"No train runs on {selection.day}. {cause}"
         raise refusal(path, "NO_SERVICE", description)
     if faults := find_faults(result.problem):
         raise InvalidInput(faults)
