@@ -1,0 +1,120 @@
+"""Solves in this process, and what must be true of every solve."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+import pytest
+
+from railthread.v1.options_pb2 import METHOD_GROUPS, METHOD_GROUPS_THEN_JOINT, METHOD_JOINT, Options
+from railthread.v1.problem_pb2 import Problem
+from railthread.v1.timetable_pb2 import STATUS_OPTIMAL, Timetable
+from railthread_server.rules import Verifier, find_faults
+from railthread_server.solver import solve
+from tests import brute_force
+from tests.problems import subthread, train
+
+METHODS = [METHOD_GROUPS_THEN_JOINT, METHOD_GROUPS, METHOD_JOINT]
+every_method = pytest.mark.parametrize(
+    "method", METHODS, ids=["groups-then-joint", "groups", "joint"]
+)
+
+
+class Solved(NamedTuple):
+    timetable: Timetable
+    events: list
+
+    def of_kind(self, kind):
+        return [getattr(event, kind) for event in self.events if event.HasField(kind)]
+
+    @property
+    def groups(self):
+        return self.of_kind("group_scheduled")
+
+
+def solved(problem, seconds=600, *, warm_start=None, settled_groups=(), spent_seconds=0, **options):
+    """Solve a valid problem, and have every timetable on the way verified."""
+    assert not find_faults(problem)
+    events = []
+    timetable = solve(
+        problem,
+        Options(time_limit=timedelta(seconds=seconds), **options),
+        events.append,
+        warm_start=warm_start,
+        settled_groups=settled_groups,
+        spent_seconds=spent_seconds,
+    )
+    result, verifier = Solved(timetable, events), Verifier(problem)
+    assert not verifier.verify_runs([run for group in result.groups for run in group.runs])
+    for each in [*result.of_kind("improved"), timetable]:
+        assert not verifier.verify(each).faults
+    return result
+
+
+def score(timetable):
+    """Served priority and objective, the latter without the noise of its sum."""
+    return timetable.served_priority, round(timetable.objective, 6)
+
+
+def assert_optimal(timetable, best):
+    assert timetable.status == STATUS_OPTIMAL
+    assert score(timetable) == (best[0], pytest.approx(best[1], abs=1e-6))
+    assert timetable.lower_bound == timetable.objective
+    assert timetable.served_priority_bound == timetable.served_priority
+    assert not timetable.limit_reached
+
+
+def assert_bounds_hold(result, best):
+    """No event, nor the result, claims anything that the true optimum contradicts."""
+    served, objective = best
+    for claim in [*result.of_kind("progress"), *result.of_kind("improved"), result.timetable]:
+        assert claim.served_priority <= served <= claim.served_priority_bound
+        # The optimum serves at least as much as any timetable, so every bound covers it.
+        assert claim.lower_bound <= objective + 1e-6
+        assert claim.lower_bound <= claim.objective
+        if getattr(claim, "status", None) == STATUS_OPTIMAL:
+            assert score(claim) == (best[0], pytest.approx(best[1], abs=1e-6))
+
+
+def copy_of(problem, **fields):
+    """A copy in which the given repeated fields are replaced."""
+    copy = Problem()
+    copy.CopyFrom(problem)
+    for name, values in fields.items():
+        copy.ClearField(name)
+        getattr(copy, name).extend(values)
+    return copy
+
+
+def starved_group():
+    """The first group's best subthread is the only one that the second can use."""
+    return Problem(
+        subthreads=[
+            subthread("early", "AB", 0, 10),
+            subthread("late", "AB", 30, 40),
+            subthread("onward", "BC", 15, 25),
+        ],
+        trains=[train("local", "AB"), train("through", "AC")],
+    )
+
+
+def best_beside(problem, trains, taken):
+    """The best score of some trains while the sequences of legs in `taken` stand, by trying all."""
+    plans = {(): (0, 0)}
+    for request in trains:
+        routes = brute_force.all_routes(problem, request)
+        routes = [
+            route for route in routes if brute_force.fit_together(problem, [*taken, route.legs])
+        ]
+        by_id = {leg.id: leg for leg in problem.subthreads}
+        for plan, (served, cost) in list(plans.items()):
+            others = [*taken, *([by_id[id] for id in ids] for ids in plan)]
+            for route in routes:
+                if brute_force.fit_together(problem, [*others, route.legs]):
+                    longer = tuple(sorted([*plan, tuple(route.ids)]))
+                    new = served + (request.priority or 1), cost + route.cost
+                    plans[longer] = min(plans.get(longer, new), new, key=_rank)
+    return min(plans.values(), key=_rank)
+
+
+def _rank(pair):
+    return -pair[0], pair[1]

@@ -1,0 +1,133 @@
+"""Both formulations against known optima and brute force."""
+
+import csv
+
+import pytest
+from hypothesis import given, seed, settings
+
+from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.options_pb2 import METHOD_GROUPS, METHOD_GROUPS_THEN_JOINT, METHOD_JOINT
+from railthread.v1.problem_pb2 import Weights
+from tests import brute_force
+from tests.problems import DATA, large_data, read, stored
+from tests.solver.checks import assert_bounds_hold, assert_optimal, best_beside, copy_of, solved
+from tests.strategies import small_problems
+
+TINY = list(csv.DictReader((DATA / "tiny/expected.csv").read_text().splitlines()))
+
+
+def examples(count):
+    return settings(max_examples=count, deadline=None, database=None)
+
+
+@pytest.mark.parametrize("case", TINY, ids=lambda case: case["file"])
+def test_a_tiny_case_reaches_its_known_optimum(case, formulation):
+    result = solved(stored(f"tiny/{case['file']}"), formulation=formulation)
+    best = int(case["served_priority"]), float(case["objective"])
+    assert_optimal(result.timetable, best)
+    assert_bounds_hold(result, best)
+
+
+@seed(1)
+@examples(40)
+@given(small_problems())
+def test_the_joint_stage_proves_the_optimum_of_brute_force(formulation, problem):
+    best = brute_force.best(problem)
+    for method in METHOD_JOINT, METHOD_GROUPS_THEN_JOINT:
+        result = solved(problem, formulation=formulation, method=method)
+        assert_optimal(result.timetable, best)
+        assert_bounds_hold(result, best)
+        ranks = [(each.served_priority, -each.objective) for each in result.of_kind("improved")]
+        assert ranks == sorted(ranks)
+
+
+@seed(2)
+@examples(30)
+@given(small_problems())
+def test_each_group_is_optimal_on_what_earlier_groups_left(formulation, problem):
+    result = solved(problem, formulation=formulation, method=METHOD_GROUPS)
+    assert_bounds_hold(result, brute_force.best(problem))
+
+    journeys = [(train.origin, train.destination) for train in problem.trains]
+    in_order = sorted(dict.fromkeys(journeys), key=journeys.count)
+    assert [(group.origin, group.destination) for group in result.groups] == in_order
+    runs = {}
+    for group, journey in zip(result.groups, in_order, strict=True):
+        trains = [t for t in problem.trains if (t.origin, t.destination) == journey]
+        served, cost = best_beside(problem, trains, [list(run.legs) for run in runs.values()])
+        runs |= {run.train_id: run for run in group.runs}
+        assert sum(train.priority or 1 for train in trains if train.id in runs) == served
+        assert sum(run.cost for run in group.runs) == pytest.approx(cost)
+        assert group.optimal
+        assert not group.provisional
+    assert {run.train_id: run for run in result.timetable.runs} == runs
+
+
+@seed(3)
+@examples(20)
+@given(small_problems())
+def test_requiring_all_trains_gives_the_optimum_or_a_true_refusal(formulation, problem):
+    placed = brute_force.best_plan(problem)
+    fitting = [train for train in problem.trains if train.id in placed]
+    able = [train for train in problem.trains if brute_force.all_routes(problem, train)]
+    for trains in fitting, able, problem.trains:
+        ids = {"", *(train.id for train in trains)}
+        rules = [rule for rule in problem.dwell_rules if rule.train_id in ids]
+        part = copy_of(problem, trains=trains, dwell_rules=rules)
+        required = {"formulation": formulation, "require_all_trains": True}
+        joint = solved(part, **required).timetable
+        groups = solved(part, method=METHOD_GROUPS, **required).timetable
+        if len(brute_force.best_plan(part)) == len(trains):
+            assert_optimal(joint, brute_force.best(part))
+            assert groups.status != pb.STATUS_INFEASIBLE
+            assert len(groups.runs) == (groups.status != pb.STATUS_NO_SOLUTION_FOUND) * len(trains)
+        else:
+            assert joint.status == pb.STATUS_INFEASIBLE
+            assert groups.status in (pb.STATUS_INFEASIBLE, pb.STATUS_NO_SOLUTION_FOUND)
+            assert not joint.runs
+            assert not groups.runs
+
+
+@pytest.mark.parametrize(
+    "weights", [(2**0.5, 3**0.5, 0.1**0.5), (1e6, 1e-6, 1), (1e-6, 1e-6, 3e-6), (0, 0, 0)], ids=str
+)
+@seed(4)
+@examples(8)
+@given(small_problems())
+def test_any_weights_and_priorities_far_apart_are_solved_exactly(formulation, weights, problem):
+    running, dwell, origin_wait = weights
+    problem.weights.CopyFrom(Weights(running=running, dwell=dwell, origin_wait=origin_wait))
+    for train, priority in zip(problem.trains, [1_000_000, 1, 999_999, 1000], strict=False):
+        train.priority = priority
+    served, objective = brute_force.best(problem)
+    timetable = solved(problem, formulation=formulation, method=METHOD_JOINT).timetable
+    assert timetable.status == pb.STATUS_OPTIMAL
+    assert timetable.served_priority == served
+    assert timetable.objective == pytest.approx(objective, abs=1e-5 * max(weights))
+
+
+@pytest.mark.parametrize(
+    ("weights", "objective"),
+    [((1, 1, 1), 18_105), ((1, 0, 0), 12_356), ((1, 1, 0), 14_723), ((0, 1, 0), 2_076)],
+    ids=str,
+)
+def test_the_papers_problem_is_proved_under_each_weighting(weights, objective):
+    problem = stored("paper.json")
+    problem.weights.running, problem.weights.dwell, problem.weights.origin_wait = weights
+    result = solved(problem)
+    assert [group.position for group in result.groups] == list(range(1, 12))
+    assert_optimal(result.timetable, (62, objective))
+    assert_bounds_hold(result, (62, objective))
+
+
+def test_the_papers_network_takes_94_trains_of_twice_as_many():
+    result = solved(stored("paper-overloaded.json"))
+    assert_optimal(result.timetable, (94, 29_555))
+    assert_bounds_hold(result, (94, 29_555))
+
+
+def test_a_day_of_german_long_distance_slots_reaches_its_best_known_timetable():
+    result = solved(read(large_data("problems/germany.json.gz")))
+    assert len(result.groups) == 125
+    assert_optimal(result.timetable, (376, 98_951))
+    assert_bounds_hold(result, (376, 98_951))
