@@ -207,9 +207,7 @@ class Instance:
         per_leg = self.resolution / (16 * most_legs)
         self._trifle = self.resolution / (16 * max(len(self.commitments.planned), 1))
         running, dwell, wait = (weight / self.unit / 60 for weight in self.weights)
-        self.rates = Rates(
-            running, dwell, wait, min(per_leg, self._trifle / longest if longest else 1)
-        )
+        self.rates = Rates(running, dwell, wait, min(per_leg, self._trifle / max(longest, 1)))
 
 
 def _common_unit(steps: list[float]) -> float:
