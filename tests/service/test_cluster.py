@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import pytest
 
@@ -28,8 +28,11 @@ pytest.importorskip("distributed")
 class Cluster:
     def __init__(self, folder, stack):
         self._folder, self._stack = folder, stack
-        contact = folder / "scheduler.json"
-        self._start("scheduler", "--port", "0", "--scheduler-file", contact)
+        self.start(port="0")
+
+    def start(self, port):
+        contact = self._folder / f"scheduler-{port}.json"
+        self.scheduler = self._start("scheduler", "--port", port, "--scheduler-file", contact)
         wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
         self.address = json.loads(contact.read_text())["address"]
         self.add_worker()
@@ -81,8 +84,15 @@ def test_a_job_outlives_its_dask_worker(cluster):
     assert cluster.client.get_job(job.id).state == JobState.JOB_STATE_FINISHED
 
 
-def test_cancelling_kills_the_solver_on_the_dask_worker(cluster):
-    with closing(cluster.client.stream(congested(), time_limit=FOR_EVER)) as stream:
-        read_until("group_scheduled", stream)
-        (solver,) = solvers(cluster.worker.pid)
+def test_a_job_outlives_the_scheduler_and_cancelling_it_kills_its_solver(cluster):
+    job = cluster.client.submit_job(congested(), time_limit=FOR_EVER)
+    watch = cluster.client.watch_job(job.id)
+    events = read_until("group_scheduled", watch)
+    cluster.scheduler.kill()
+    cluster.scheduler.wait()
+    cluster.start(port=cluster.address.rpartition(":")[2])
+    events += read_until("improved", watch)
+    (solver,) = wait_for(lambda: solvers(cluster.worker.pid))
+    assert cluster.client.cancel_job(job.id).state == JobState.JOB_STATE_CANCELLED
     wait_for(lambda: is_gone(solver))
+    assert_whole_stream([*events, *watch])

@@ -80,7 +80,11 @@ def test_a_solver_that_hangs_is_covered_by_heartbeats_and_then_cut_short(
     small_server, small_client
 ):
     (solver,) = solvers(small_server.pid)
-    stream = small_client.stream(congested(), time_limit=2)
+    # The limit must outlast the groups, however loaded the machine is.
+    *_, last = small_client.stream(congested(), method=Method.METHOD_GROUPS, time_limit=0.001)
+    stream = small_client.stream(
+        congested(), time_limit=1 + 3 * last.elapsed.ToMilliseconds() / 1e3
+    )
     events = read_until("improved", stream)
     solver.suspend()
     events += stream

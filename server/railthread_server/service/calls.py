@@ -5,6 +5,7 @@ either returns the serialised response or, for a stream, gives each one to `Call
 """
 
 import asyncio
+import gc
 import math
 import re
 import secrets
@@ -24,6 +25,7 @@ from railthread_server.service.errors import shutting_down, unexpected
 from railthread_server.service.status import Context, abort
 
 _REQUEST_ID = "x-request-id"
+_LARGE_REQUEST_BYTES = 1 << 20
 
 _log = structlog.get_logger()
 
@@ -92,6 +94,9 @@ async def _answer(
         metrics.CALL_SECONDS.labels(method).observe(seconds)
         write = _log.error if code in (code_pb2.INTERNAL, code_pb2.DATA_LOSS) else _log.info
         write("call ended", method=method, code=name, seconds=round(seconds, 3), **details)
+        if len(request) > _LARGE_REQUEST_BYTES:
+            # An ended call leaves reference cycles, and the collector counts objects, not bytes.
+            asyncio.get_running_loop().call_later(0.1, gc.collect)
 
 
 async def _send(context: Context, response: bytes) -> None:

@@ -1,6 +1,7 @@
 """Turns the current process into a server."""
 
 import asyncio
+import gc
 import os
 import signal
 from collections.abc import Callable
@@ -32,6 +33,7 @@ def run_server(
             await shutdown
 
     logs.configure(settings.log_level)
+    gc.freeze()  # Modules stay for good. Leaving them out keeps every collection short.
     try:
         asyncio.run(serve())
     finally:

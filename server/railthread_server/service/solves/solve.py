@@ -56,9 +56,9 @@ class SupervisedSolve:
         self._history = history
         self._check_seconds = check_seconds
         self._heartbeat_seconds = heartbeat_seconds
-        # Before a deadline, the solver is asked to stop two margins early and is killed at one.
-        margin = min(0.15 + 0.03 * (deadline - time.time()), 1) + 1.5 * check_seconds
-        self._stop_time, self._kill_time = deadline - 2 * margin, deadline - margin
+        # The margin is for salvaging and sending a result. The solver is asked to stop before it.
+        margin = min(0.15 + 0.03 * (deadline - time.time()), 1) + check_seconds
+        self._stop_time, self._kill_time = deadline - 1.5 * margin, deadline - margin
         self._heartbeat = Step.of(Event(progress=Progress()))
         self._running_since: float | None = None
         self._due_at = math.inf

@@ -12,6 +12,7 @@ import dask
 import distributed
 import structlog
 
+from railthread_server.service.errors import CallFailure
 from railthread_server.service.settings import StartupError
 from railthread_server.service.workers.cluster_task import Order, supervise
 from railthread_server.service.workers.frames import Reply
@@ -34,7 +35,7 @@ class ClusterWorkers:
         self._preparation = preparation
         self._memory_mb = memory_mb
         self._version = version("railthread")
-        self._reconnecting = asyncio.Lock()
+        self._connecting = asyncio.Lock()
 
     @classmethod
     async def connect(cls, address: str, preparation: str, memory_mb: int) -> Self:
@@ -46,11 +47,10 @@ class ClusterWorkers:
         return cls(client, address, preparation, memory_mb)
 
     async def run(self, task: str, *arguments: object, on_message: OnMessage | None = None) -> Any:
-        client = await self._connected_client()
         name = f"railthread-{secrets.token_hex(8)}"
         order = Order(self._version, self._preparation, self._memory_mb, task, arguments)
         try:
-            reports = await distributed.Queue(name, client)
+            client, reports = await self._open_queue(name)
             future = client.submit(
                 supervise, name, pickle.dumps(order), on_message is not None, key=name
             )
@@ -60,21 +60,27 @@ class ClusterWorkers:
                 future.release()  # The task sees this, and kills its process.
                 with suppress(OSError):
                     reports.close()
-        except OSError as error:
-            raise WorkerLost(f"the link to the Dask scheduler broke: {error}") from None
+        except (CallFailure, WorkerLost):
+            raise
+        except Exception as error:
+            # A scheduler that has gone shows in many ways: a restarted one raises KeyError.
+            raise WorkerLost(f"the Dask scheduler failed with {error!r}") from None
 
     async def close(self) -> None:
         await self._client.close()
 
-    async def _connected_client(self) -> Any:
-        """Waits for a scheduler that has gone, as the queue waits for a worker."""
-        async with self._reconnecting:
-            while self._client.status != "running":
-                _log.warning("waiting for the Dask scheduler", address=self._address)
-                await self._client.close()
-                with suppress(OSError):
-                    self._client = await _new_client(self._address)
-        return self._client
+    async def _open_queue(self, name: str) -> tuple[Any, Any]:
+        """Waits for a scheduler that has gone, as a solve waits for a worker."""
+        async with self._connecting:
+            while True:
+                try:
+                    if self._client.status != "running":
+                        await self._client.close()
+                        self._client = await _new_client(self._address)
+                    return self._client, await distributed.Queue(name, self._client)
+                except OSError:
+                    _log.warning("waiting for the Dask scheduler", address=self._address)
+                    await asyncio.sleep(1)
 
 
 async def _new_client(address: str) -> Any:
