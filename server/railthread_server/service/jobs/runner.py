@@ -75,7 +75,9 @@ class JobRunner:
         while True:
             # Taken before the read, so that no change can slip in between.
             active = self._active.get(job_id)
-            change = active.change if active else None
+            change, store_failure = (
+                (active.change, active.store_failure) if active else (None, None)
+            )
             job, events = await self._store.events(job_id, after_sequence)
             if after_sequence > job.last_sequence:
                 message = f"after_sequence is {after_sequence}, but the job's latest event is "
@@ -89,12 +91,11 @@ class JobRunner:
                 raise CallFailure(job.error.code, job.error.message)
             if job.HasField("end_time"):
                 return
-            if active and change:
-                if active.store_failure:
-                    raise active.store_failure
-                await asyncio.wait([change, active.task], return_when=asyncio.FIRST_COMPLETED)
-            else:
+            if store_failure:
+                raise store_failure
+            if not (active and change):
                 raise shutting_down() if self._closed else internal(f"Job {job_id} has stalled.")
+            await asyncio.wait([change, active.task], return_when=asyncio.FIRST_COMPLETED)
 
     async def _submit(self, order: JobAdmission) -> str:
         async with self._submitting:
