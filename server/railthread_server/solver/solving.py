@@ -15,6 +15,7 @@ from .clock import Clock, OutOfTime
 from .groups import Optimiser, form_groups, schedule_groups
 from .instance import Instance
 from .kernels.arrays import Ints
+from .phases import refuse_if_too_large
 from .pricing import Pricer
 from .reporter import GoodEnough, Reporter
 from .routes import Routes
@@ -23,10 +24,6 @@ from .timetables import TimetableWriter
 
 DEFAULT_TIME_LIMIT = 60.0
 _PROVISIONAL_SHARE = 0.25  # Of the time, for proving groups that the joint stage may move anyway.
-
-
-class ModelTooLarge(Exception):
-    """The phase model of this problem would not fit. The message says what to do instead."""
 
 
 def count_groups(problem: Problem, options: Options) -> int:
@@ -43,6 +40,10 @@ def time_limit(options: Options) -> float:
 
 def optimiser(options: Options) -> Optimiser:
     """The search that the chosen formulation stands for."""
+    if options.formulation == options_pb2.FORMULATION_PHASES:
+        from .phases.search import optimise  # CP-SAT is slow to load, and seldom needed.
+
+        return optimise
     return joint.optimise
 
 
@@ -62,6 +63,7 @@ def solve(
     """
     clock = Clock(time_limit(options) - spent_seconds)
     instance = Instance(problem)
+    refuse_if_too_large(instance, options, clock)
     whole, solo = runnable_trains(instance, np.arange(len(problem.trains)), instance.capacity)
     writer = TimetableWriter(instance, solo)
     tried, cut_short = np.arange(len(problem.trains)), False
