@@ -2,10 +2,12 @@
 
 import os
 import random
+import re
 import signal
 import subprocess
 import sys
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,3 +207,14 @@ def test_a_train_with_millions_of_connections_is_refused_by_name():
 def test_the_refusal_reaches_a_client(client):
     with pytest.raises(railthread.ResourceExhaustedError, match="FORMULATION_ROUTES"):
         client.solve(shuttle(1000, ["AB"] * 101), formulation="phases")
+
+
+def test_the_manual_names_only_code_that_exists_and_the_real_limits():
+    page = (Path(__file__).parents[2] / "docs/phase-model.md").read_text(encoding="utf-8")
+    files = Path(size.__file__).parent.glob("*.py")
+    source = "".join(path.read_text(encoding="utf-8") for path in files)
+    named = set(re.findall(r"`([a-z\d]*_[a-z\d_]+)`", page))
+    assert set(re.findall(r"def (_?c\d+\w*)", source)) <= named
+    assert named <= set(re.findall(r"def (\w+)", source))
+    for limit in size.MOST_VARIABLES, size.MOST_VARIABLES_IN_ALL, candidates.MOST_LINKS:
+        assert f"| {limit:,} |" in page

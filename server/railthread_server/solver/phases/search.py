@@ -1,6 +1,7 @@
 """The search with the phase model: first the most priority, then the least criterion."""
 
 import math
+import time
 from collections.abc import Sequence
 
 from ..clock import Clock, OutOfTime
@@ -9,11 +10,15 @@ from .cp_sat import Minimisation
 from .model import PhaseModel
 
 _PRIORITY_SHARE = 0.75  # Of the time. A plan whose priority is not proved should still be cheap.
+# CP-SAT cannot be stopped while it loads a model, which takes this share of the time to build it.
+_LOADING_SHARE = 0.2
 
 
 def optimise(subproblem: Subproblem, clock: Clock) -> None:
     """Improve the plan and the bounds until they meet. May raise OutOfTime."""
+    began = time.monotonic()
     phases = PhaseModel(subproblem, clock)
+    clock = Clock(clock.remaining() - _LOADING_SHARE * (time.monotonic() - began))
     if not phases.trains:
         subproblem.bound_dropped(subproblem.dropped)
         subproblem.bound_cost(subproblem.cost)

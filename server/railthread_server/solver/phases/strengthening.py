@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, LinearExpr
 
+from ..clock import Clock
 from ..instance import Instance
 from ..kernels.arrays import Flags, Ints
 from .candidates import successors
@@ -13,8 +14,9 @@ from .paper import Phase, TrainModel
 _MOST_THRESHOLDS = 24  # For one station and phase, so that the rows grow only as the variables do.
 
 
-def strengthen(model: CpModel, instance: Instance, train: TrainModel) -> None:
+def strengthen(model: CpModel, instance: Instance, train: TrainModel, clock: Clock) -> None:
     for stay, (phase, following) in zip(train.stays, pairwise(train.phases[:-1]), strict=True):
+        clock.check()
         goes_on = train.goes_on(phase)
         # (16) as an equation: the arrival of a last leg does not count.
         model.add(instance.tick * stay == following.departure - phase.sum(phase.arrivals * goes_on))
