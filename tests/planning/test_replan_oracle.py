@@ -1,5 +1,6 @@
 """Replanning, held to brute force on small problems in which trains compete."""
 
+import math
 import os
 import random
 
@@ -18,6 +19,8 @@ SEEDS = range(int(os.environ.get("RAILTHREAD_TEST_SEEDS", "80")))
 
 def disruption(seed):
     dice, problem = random.Random(seed), small_problem(seed)
+    for train in problem.trains if seed % 5 == 4 else ():
+        train.priority = dice.choice([1, 2, 1_000, 1_000_000])
     # Groups make timetables that are not the best, so that some moves pay.
     method = dice.choice([options_pb2.METHOD_GROUPS, options_pb2.METHOD_JOINT])
     timetable = oracle.solved(problem, method=method)
@@ -25,7 +28,7 @@ def disruption(seed):
     request = ReplanRequest(
         problem=problem if find_faults(changed) else changed,
         timetable=timetable,
-        change_penalty=dice.choice([0, 0, 2.5, 5, 7.3, 1000]),
+        change_penalty=dice.choice([0, 0, 2.5, 5, 7.3, math.pi, 1000]),
         pinned_train_ids=[run.train_id for run in timetable.runs if dice.random() < 0.12],
     )
     request.now.seconds = oracle.seconds(dice.choice([-30, 10, 15, 20, 25, 30, 32, 40]))

@@ -21,29 +21,40 @@ def movement(leg: Subthread) -> tuple[str, str, str, int, int]:
 
 
 def match_legs(problem: Problem, stated: Sequence[Subthread]) -> list[Subthread | None]:
-    """For each leg, the problem's subthread with its stations, track and times, or else its id."""
+    """For each leg, the problem's subthread of its id, unless the ids have been given out anew."""
     by_id = {leg.id: leg for leg in problem.subthreads}
-    matches = [by_id.get(leg.id) for leg in stated]
-    doubtful = [
+    namesakes = [by_id.get(leg.id) for leg in stated]
+    altered = [
         index
-        for index, (leg, match) in enumerate(zip(stated, matches, strict=True))
-        if leg != match and is_whole(leg) and (match is None or movement(leg) != movement(match))
+        for index, (leg, namesake) in enumerate(zip(stated, namesakes, strict=True))
+        if leg != namesake
+        and is_whole(leg)
+        and not (namesake and movement(leg) == movement(namesake))
     ]
-    if not doubtful:
-        return matches
+    alike = _alike(problem, stated, altered) if altered else {}
+    # Where a table has no ids, its rows are numbered, and to delete one moves all later ids along.
+    shifted = any(alike[index] and namesakes[index] for index in altered)
+    renumbered = shifted or (not any(namesakes) and sum(map(bool, alike.values())) > 1)
+    matches = namesakes.copy()
+    for index in altered:
+        namesake = namesakes[index]
+        if renumbered:
+            matches[index] = alike[index]
+        elif namesake and way(namesake)[:2] != way(stated[index])[:2]:
+            matches[index] = None
+    return matches
 
-    namesakes = {index: matches[index] for index in doubtful}
-    taken = {stated[index].id for index in range(len(stated)) if index not in namesakes}
+
+def _alike(
+    problem: Problem, stated: Sequence[Subthread], wanted: list[int]
+) -> dict[int, Subthread | None]:
+    """For some legs, a subthread with the same stations, track and times that no other leg has."""
+    taken = {stated[index].id for index in set(range(len(stated))).difference(wanted)}
     spare = defaultdict(list)
     for leg in reversed(problem.subthreads):
         if leg.id not in taken:
             spare[movement(leg)].append(leg)
-    for index in doubtful:
-        alike = spare[movement(stated[index])]
-        matches[index] = alike.pop() if alike else None
-    # Once an id has passed to another subthread, as when rows are numbered, no id can be trusted.
-    if not any(matches[index] and namesake for index, namesake in namesakes.items()):
-        for index, namesake in namesakes.items():
-            if not matches[index] and namesake and way(namesake)[:2] == way(stated[index])[:2]:
-                matches[index] = namesake
-    return matches
+    return {
+        index: twins.pop() if (twins := spare[movement(stated[index])]) else None
+        for index in wanted
+    }

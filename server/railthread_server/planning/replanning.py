@@ -34,7 +34,6 @@ from .searching import Limit, improve, share_of, start_clock
 from .vetting import vet_timetable
 
 SEARCH_SHARE = 0.85  # Of the time. The rest is for taking back needless moves.
-_LEAST_NUDGE = 2e-5  # The search takes costs that are closer than half this for equal.
 
 
 def replan(request: ReplanRequest, most_seconds: float = math.inf) -> ReplanResponse:
@@ -178,9 +177,9 @@ class Replanning:
         given_up = instance.planned.without_trains(staying.train)
         if not (count := np.count_nonzero(~given_up.touching(left <= 0))):
             return
-        nudge = max(instance.resolution / (count + 1), _LEAST_NUDGE) * instance.unit
-        commitments = replace(instance.commitments, change_penalty=self._penalty + nudge)
-        finer = Instance(self._problem, instance.catalogue, commitments)
+        finer = self._nudged(nudge := instance.resolution / (count + 1))
+        if finer.resolution > 1.5 * nudge:  # The search could not tell it from nothing.
+            finer = self._nudged(2 * finer.resolution)
         moved = finer.adopt(whole.plan.without_trains(staying.train))
         part = Subproblem(finer, whole.missing(staying), left, moved)
         if whole.priority_proved:
@@ -191,6 +190,12 @@ class Replanning:
         as_good = whole.score(plan) <= (whole.dropped, whole.cost + instance.resolution / 8)
         if not whole.offer(plan) and as_good:
             whole.plan = plan
+
+    def _nudged(self, nudge: float) -> Instance:
+        instance = self.instance
+        penalty = self._penalty + nudge * instance.unit
+        commitments = replace(instance.commitments, change_penalty=penalty)
+        return Instance(self._problem, instance.catalogue, commitments)
 
     def _timetable(self, plan: Routes) -> pb.Timetable:
         instance = self.instance
