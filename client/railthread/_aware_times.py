@@ -1,9 +1,11 @@
 """Keeps naive datetimes out of messages, where protobuf would silently take them for UTC."""
 
+import math
 from datetime import datetime
 from typing import Any
 
 from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.errors import InvalidInputError
 from railthread.v1.fault_pb2 import Fault
@@ -26,6 +28,14 @@ def refuse_naive_times(message_type: type[Message]) -> None:
 
     message_type.__init__ = checked_init  # type: ignore[assignment]
     message_type.__setattr__ = checked_setattr  # type: ignore[assignment]
+
+
+def present(now: datetime | Timestamp | None) -> Timestamp | None:
+    """Return `now` rounded up to a whole second, by which the same legs have left."""
+    if not isinstance(now, datetime):
+        return now
+    _require_zone("now", now)
+    return Timestamp(seconds=math.ceil(now.timestamp()))
 
 
 def _require_zone(field: str, time: datetime) -> None:

@@ -4,6 +4,8 @@ import math
 from datetime import timedelta
 from typing import Literal, TypedDict
 
+from google.protobuf.duration_pb2 import Duration
+
 from railthread.errors import InvalidInputError
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.options_pb2 import Formulation, Method, Options
@@ -38,7 +40,7 @@ def merge_options(options: Options | None, fields: OptionFields) -> Options:
             known = ", ".join(OptionFields.__annotations__)
             raise TypeError(f"unexpected keyword argument {name!r}; the options are {known}")
         if name == "time_limit" and isinstance(value, int | float):
-            value = _time_limit(value)
+            value = to_duration("options.time_limit", value).ToTimedelta()
         elif name in ("method", "formulation") and isinstance(value, str):
             value = _enum_number(name, value)
         if value is not None:
@@ -46,10 +48,12 @@ def merge_options(options: Options | None, fields: OptionFields) -> Options:
     return merged
 
 
-def _time_limit(count: float) -> timedelta:
-    if not math.isfinite(count) or abs(count) > _MOST_SECONDS:
-        raise _refusal("time_limit", "OUT_OF_RANGE", f"{count} is not a usable number of seconds.")
-    return timedelta(seconds=count)
+def to_duration(field: str, span: Seconds) -> Duration:
+    if not math.isfinite(count := seconds(span)) or abs(count) > _MOST_SECONDS:
+        raise _refusal(field, "OUT_OF_RANGE", f"{count} is not a usable number of seconds.")
+    duration = Duration()
+    duration.FromTimedelta(timedelta(seconds=count))
+    return duration
 
 
 def _enum_number(field: str, word: str) -> int:
@@ -64,8 +68,8 @@ def _enum_number(field: str, word: str) -> int:
         return numbers[word.lower().replace("_", "-").removeprefix(prefix)]
     except KeyError:
         description = f'"{word}" is not a {field}. Use {", ".join(numbers)}.'
-        raise _refusal(field, "UNKNOWN_VALUE", description) from None
+        raise _refusal(f"options.{field}", "UNKNOWN_VALUE", description) from None
 
 
 def _refusal(field: str, code: str, description: str) -> InvalidInputError:
-    return InvalidInputError([Fault(field=f"options.{field}", code=code, description=description)])
+    return InvalidInputError([Fault(field=field, code=code, description=description)])

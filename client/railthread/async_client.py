@@ -3,23 +3,27 @@
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar, Unpack
 
 import grpc
 from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread import _status
+from railthread._aware_times import present
 from railthread._connection import Connection
-from railthread._options import OptionFields, Seconds, merge_options
+from railthread._options import OptionFields, Seconds, merge_options, to_duration
 from railthread._resumption import RECONNECT_FOR, Resumption
 from railthread.errors import RailthreadError
 from railthread.v1 import job_service_pb2 as jobs
+from railthread.v1 import planning_pb2 as planning
 from railthread.v1 import scheduler_service_pb2 as scheduler
 from railthread.v1.event_pb2 import Event
 from railthread.v1.job_service_pb2_grpc import JobServiceStub
 from railthread.v1.options_pb2 import Options
-from railthread.v1.problem_pb2 import Problem
+from railthread.v1.problem_pb2 import Possession, Problem, Train
 from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceStub
 from railthread.v1.timetable_pb2 import Timetable
 
@@ -84,6 +88,126 @@ class AsyncClient(Connection):
         """As `Client.verify`."""
         request = scheduler.VerifyRequest(problem=problem, timetable=timetable)
         return await self._call(self._scheduler.Verify, request, timeout)
+
+    async def replan(
+        self,
+        problem: Problem,
+        timetable: Timetable,
+        options: Options | None = None,
+        *,
+        now: datetime | Timestamp | None = None,
+        pinned_train_ids: list[str] | tuple[str, ...] = (),
+        change_penalty: float = 0,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> planning.ReplanResponse:
+        """As `Client.replan`."""
+        request = planning.ReplanRequest(
+            problem=problem,
+            timetable=timetable,
+            now=present(now),
+            pinned_train_ids=pinned_train_ids,
+            change_penalty=change_penalty,
+            options=merge_options(options, fields),
+        )
+        return await self._call(self._scheduler.Replan, request, timeout)
+
+    async def offer_routes(
+        self,
+        train: Train,
+        *,
+        problem: Problem | None = None,
+        timetable: Timetable | None = None,
+        job_id: str = "",
+        now: datetime | Timestamp | None = None,
+        count: int = 0,
+        timeout: Seconds | None = None,
+    ) -> planning.OfferRoutesResponse:
+        """As `Client.offer_routes`."""
+        request = planning.OfferRoutesRequest(
+            problem=problem,
+            timetable=timetable,
+            job_id=job_id,
+            now=present(now),
+            train=train,
+            count=count,
+        )
+        return await self._call(self._scheduler.OfferRoutes, request, timeout)
+
+    async def find_spare_capacity(
+        self,
+        train: Train,
+        options: Options | None = None,
+        *,
+        problem: Problem | None = None,
+        timetable: Timetable | None = None,
+        job_id: str = "",
+        now: datetime | Timestamp | None = None,
+        bottleneck_count: int = 0,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> planning.FindSpareCapacityResponse:
+        """As `Client.find_spare_capacity`."""
+        request = planning.FindSpareCapacityRequest(
+            problem=problem,
+            timetable=timetable,
+            job_id=job_id,
+            now=present(now),
+            train=train,
+            bottleneck_count=bottleneck_count,
+            options=merge_options(options, fields),
+        )
+        return await self._call(self._scheduler.FindSpareCapacity, request, timeout)
+
+    async def find_bottlenecks(
+        self,
+        problem: Problem,
+        options: Options | None = None,
+        *,
+        count: int = 0,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> planning.FindBottlenecksResponse:
+        """As `Client.find_bottlenecks`."""
+        request = planning.FindBottlenecksRequest(
+            problem=problem, count=count, options=merge_options(options, fields)
+        )
+        return await self._call(self._scheduler.FindBottlenecks, request, timeout)
+
+    async def find_possession_window(
+        self,
+        problem: Problem,
+        possession: Possession,
+        duration: Seconds,
+        options: Options | None = None,
+        *,
+        count: int = 0,
+        timetable: Timetable | None = None,
+        change_penalty: float = 0,
+        on_progress: Callable[[planning.WindowProgress], object] | None = None,
+        timeout: Seconds | None = None,
+        **fields: Unpack[OptionFields],
+    ) -> planning.WindowChoice:
+        """As `Client.find_possession_window`."""
+        request = planning.FindPossessionWindowRequest(
+            problem=problem,
+            possession=possession,
+            duration=to_duration("duration", duration),
+            count=count,
+            timetable=timetable,
+            change_penalty=change_penalty,
+            options=merge_options(options, fields),
+        )
+        call = self._scheduler.FindPossessionWindow(request, **self._call_settings(timeout))
+        try:
+            async for response in call:
+                if on_progress and response.HasField("progress"):
+                    on_progress(response.progress)
+        except grpc.RpcError as failure:
+            raise await self._explain(failure, request, timeout) from None
+        finally:
+            call.cancel()
+        return response.finished
 
     async def submit_job(
         self,

@@ -9,17 +9,8 @@ from railthread.v1.problem_pb2 import Problem, RouteStep, Subthread
 from railthread_server.planning import replan
 from railthread_server.rules import InvalidInput
 from tests.planning.oracle import solved
+from tests.planning.railways import line
 from tests.problems import at, dwell, minutes, routes, stored, subthread, train
-
-
-def line(*trains, **fields):
-    """A to B to C, three times each, half an hour apart. A train waits ten minutes at B."""
-    legs = [
-        subthread(f"{edge.lower()}{number}", edge, start, start + 10)
-        for edge, first in (("AB", 0), ("BC", 20))
-        for number, start in enumerate(range(first, first + 90, 30), start=1)
-    ]
-    return Problem(subthreads=legs, trains=trains, **fields)
 
 
 def in_force(problem, **legs):

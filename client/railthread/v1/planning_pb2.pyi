@@ -106,8 +106,8 @@ class ReplanRequest(_message.Message):
     @_builtins.property
     def timetable(self) -> _timetable_pb2.Timetable:
         """The timetable in force, which may itself be a replanned one. Required. It need not fit the
-        problem, and a run may stop short of its destination. A leg is found by its stations, track and
-        times, or else by its id, so the catalogue may have been numbered anew.
+        problem, and a run may stop short of its destination. Legs are found by id or, where the
+        catalogue has evidently been numbered anew, by their stations, track and times.
         """
 
     @_builtins.property

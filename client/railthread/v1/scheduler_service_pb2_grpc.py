@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from railthread.v1 import planning_pb2 as railthread_dot_v1_dot_planning__pb2
 from railthread.v1 import scheduler_service_pb2 as railthread_dot_v1_dot_scheduler__service__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
@@ -58,6 +59,31 @@ class SchedulerServiceStub:
                 request_serializer=railthread_dot_v1_dot_scheduler__service__pb2.VerifyRequest.SerializeToString,
                 response_deserializer=railthread_dot_v1_dot_scheduler__service__pb2.VerifyResponse.FromString,
                 _registered_method=True)
+        self.Replan = channel.unary_unary(
+                '/railthread.v1.SchedulerService/Replan',
+                request_serializer=railthread_dot_v1_dot_planning__pb2.ReplanRequest.SerializeToString,
+                response_deserializer=railthread_dot_v1_dot_planning__pb2.ReplanResponse.FromString,
+                _registered_method=True)
+        self.OfferRoutes = channel.unary_unary(
+                '/railthread.v1.SchedulerService/OfferRoutes',
+                request_serializer=railthread_dot_v1_dot_planning__pb2.OfferRoutesRequest.SerializeToString,
+                response_deserializer=railthread_dot_v1_dot_planning__pb2.OfferRoutesResponse.FromString,
+                _registered_method=True)
+        self.FindSpareCapacity = channel.unary_unary(
+                '/railthread.v1.SchedulerService/FindSpareCapacity',
+                request_serializer=railthread_dot_v1_dot_planning__pb2.FindSpareCapacityRequest.SerializeToString,
+                response_deserializer=railthread_dot_v1_dot_planning__pb2.FindSpareCapacityResponse.FromString,
+                _registered_method=True)
+        self.FindBottlenecks = channel.unary_unary(
+                '/railthread.v1.SchedulerService/FindBottlenecks',
+                request_serializer=railthread_dot_v1_dot_planning__pb2.FindBottlenecksRequest.SerializeToString,
+                response_deserializer=railthread_dot_v1_dot_planning__pb2.FindBottlenecksResponse.FromString,
+                _registered_method=True)
+        self.FindPossessionWindow = channel.unary_stream(
+                '/railthread.v1.SchedulerService/FindPossessionWindow',
+                request_serializer=railthread_dot_v1_dot_planning__pb2.FindPossessionWindowRequest.SerializeToString,
+                response_deserializer=railthread_dot_v1_dot_planning__pb2.FindPossessionWindowResponse.FromString,
+                _registered_method=True)
 
 
 class SchedulerServiceServicer:
@@ -97,6 +123,41 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Replan(self, request, context):
+        """Mends the timetable in force after its problem has changed, and lists what differs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def OfferRoutes(self, request, context):
+        """Offers one more train the best routes that a timetable leaves free.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindSpareCapacity(self, request, context):
+        """Counts how many more trains of one kind fit a timetable, and names what keeps out the next.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindBottlenecks(self, request, context):
+        """Names the edges and hours where one more subthread would help a problem's trains most.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindPossessionWindow(self, request, context):
+        """Chooses when to close a track, together with the timetable, and sends its progress on the way.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SchedulerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -119,6 +180,31 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     servicer.Verify,
                     request_deserializer=railthread_dot_v1_dot_scheduler__service__pb2.VerifyRequest.FromString,
                     response_serializer=railthread_dot_v1_dot_scheduler__service__pb2.VerifyResponse.SerializeToString,
+            ),
+            'Replan': grpc.unary_unary_rpc_method_handler(
+                    servicer.Replan,
+                    request_deserializer=railthread_dot_v1_dot_planning__pb2.ReplanRequest.FromString,
+                    response_serializer=railthread_dot_v1_dot_planning__pb2.ReplanResponse.SerializeToString,
+            ),
+            'OfferRoutes': grpc.unary_unary_rpc_method_handler(
+                    servicer.OfferRoutes,
+                    request_deserializer=railthread_dot_v1_dot_planning__pb2.OfferRoutesRequest.FromString,
+                    response_serializer=railthread_dot_v1_dot_planning__pb2.OfferRoutesResponse.SerializeToString,
+            ),
+            'FindSpareCapacity': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindSpareCapacity,
+                    request_deserializer=railthread_dot_v1_dot_planning__pb2.FindSpareCapacityRequest.FromString,
+                    response_serializer=railthread_dot_v1_dot_planning__pb2.FindSpareCapacityResponse.SerializeToString,
+            ),
+            'FindBottlenecks': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindBottlenecks,
+                    request_deserializer=railthread_dot_v1_dot_planning__pb2.FindBottlenecksRequest.FromString,
+                    response_serializer=railthread_dot_v1_dot_planning__pb2.FindBottlenecksResponse.SerializeToString,
+            ),
+            'FindPossessionWindow': grpc.unary_stream_rpc_method_handler(
+                    servicer.FindPossessionWindow,
+                    request_deserializer=railthread_dot_v1_dot_planning__pb2.FindPossessionWindowRequest.FromString,
+                    response_serializer=railthread_dot_v1_dot_planning__pb2.FindPossessionWindowResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -233,6 +319,141 @@ class SchedulerService:
             '/railthread.v1.SchedulerService/Verify',
             railthread_dot_v1_dot_scheduler__service__pb2.VerifyRequest.SerializeToString,
             railthread_dot_v1_dot_scheduler__service__pb2.VerifyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Replan(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/railthread.v1.SchedulerService/Replan',
+            railthread_dot_v1_dot_planning__pb2.ReplanRequest.SerializeToString,
+            railthread_dot_v1_dot_planning__pb2.ReplanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def OfferRoutes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/railthread.v1.SchedulerService/OfferRoutes',
+            railthread_dot_v1_dot_planning__pb2.OfferRoutesRequest.SerializeToString,
+            railthread_dot_v1_dot_planning__pb2.OfferRoutesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindSpareCapacity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/railthread.v1.SchedulerService/FindSpareCapacity',
+            railthread_dot_v1_dot_planning__pb2.FindSpareCapacityRequest.SerializeToString,
+            railthread_dot_v1_dot_planning__pb2.FindSpareCapacityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindBottlenecks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/railthread.v1.SchedulerService/FindBottlenecks',
+            railthread_dot_v1_dot_planning__pb2.FindBottlenecksRequest.SerializeToString,
+            railthread_dot_v1_dot_planning__pb2.FindBottlenecksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindPossessionWindow(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/railthread.v1.SchedulerService/FindPossessionWindow',
+            railthread_dot_v1_dot_planning__pb2.FindPossessionWindowRequest.SerializeToString,
+            railthread_dot_v1_dot_planning__pb2.FindPossessionWindowResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -5,6 +5,7 @@ Calls that are answered while the caller waits."""
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from railthread.v1 import planning_pb2 as _planning_pb2
 from railthread.v1 import scheduler_service_pb2 as _scheduler_service_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -49,6 +50,16 @@ class SchedulerServiceStub:
     """Lists what is wrong with a problem, without solving it."""
     Verify: _grpc.UnaryUnaryMultiCallable[_scheduler_service_pb2.VerifyRequest, _scheduler_service_pb2.VerifyResponse]
     """Holds any timetable, from any source, to the rules of its problem."""
+    Replan: _grpc.UnaryUnaryMultiCallable[_planning_pb2.ReplanRequest, _planning_pb2.ReplanResponse]
+    """Mends the timetable in force after its problem has changed, and lists what differs."""
+    OfferRoutes: _grpc.UnaryUnaryMultiCallable[_planning_pb2.OfferRoutesRequest, _planning_pb2.OfferRoutesResponse]
+    """Offers one more train the best routes that a timetable leaves free."""
+    FindSpareCapacity: _grpc.UnaryUnaryMultiCallable[_planning_pb2.FindSpareCapacityRequest, _planning_pb2.FindSpareCapacityResponse]
+    """Counts how many more trains of one kind fit a timetable, and names what keeps out the next."""
+    FindBottlenecks: _grpc.UnaryUnaryMultiCallable[_planning_pb2.FindBottlenecksRequest, _planning_pb2.FindBottlenecksResponse]
+    """Names the edges and hours where one more subthread would help a problem's trains most."""
+    FindPossessionWindow: _grpc.UnaryStreamMultiCallable[_planning_pb2.FindPossessionWindowRequest, _planning_pb2.FindPossessionWindowResponse]
+    """Chooses when to close a track, together with the timetable, and sends its progress on the way."""
 
 @_typing.type_check_only
 class SchedulerServiceAsyncStub(SchedulerServiceStub):
@@ -71,6 +82,16 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """Lists what is wrong with a problem, without solving it."""
     Verify: _aio.UnaryUnaryMultiCallable[_scheduler_service_pb2.VerifyRequest, _scheduler_service_pb2.VerifyResponse]  # type: ignore[assignment]
     """Holds any timetable, from any source, to the rules of its problem."""
+    Replan: _aio.UnaryUnaryMultiCallable[_planning_pb2.ReplanRequest, _planning_pb2.ReplanResponse]  # type: ignore[assignment]
+    """Mends the timetable in force after its problem has changed, and lists what differs."""
+    OfferRoutes: _aio.UnaryUnaryMultiCallable[_planning_pb2.OfferRoutesRequest, _planning_pb2.OfferRoutesResponse]  # type: ignore[assignment]
+    """Offers one more train the best routes that a timetable leaves free."""
+    FindSpareCapacity: _aio.UnaryUnaryMultiCallable[_planning_pb2.FindSpareCapacityRequest, _planning_pb2.FindSpareCapacityResponse]  # type: ignore[assignment]
+    """Counts how many more trains of one kind fit a timetable, and names what keeps out the next."""
+    FindBottlenecks: _aio.UnaryUnaryMultiCallable[_planning_pb2.FindBottlenecksRequest, _planning_pb2.FindBottlenecksResponse]  # type: ignore[assignment]
+    """Names the edges and hours where one more subthread would help a problem's trains most."""
+    FindPossessionWindow: _aio.UnaryStreamMultiCallable[_planning_pb2.FindPossessionWindowRequest, _planning_pb2.FindPossessionWindowResponse]  # type: ignore[assignment]
+    """Chooses when to close a track, together with the timetable, and sends its progress on the way."""
 
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Schedules freight trains on a catalogue of subthreads.
@@ -114,5 +135,45 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_scheduler_service_pb2.VerifyResponse, _abc.Awaitable[_scheduler_service_pb2.VerifyResponse]]:
         """Holds any timetable, from any source, to the rules of its problem."""
+
+    @_abc_1.abstractmethod
+    def Replan(
+        self,
+        request: _planning_pb2.ReplanRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_planning_pb2.ReplanResponse, _abc.Awaitable[_planning_pb2.ReplanResponse]]:
+        """Mends the timetable in force after its problem has changed, and lists what differs."""
+
+    @_abc_1.abstractmethod
+    def OfferRoutes(
+        self,
+        request: _planning_pb2.OfferRoutesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_planning_pb2.OfferRoutesResponse, _abc.Awaitable[_planning_pb2.OfferRoutesResponse]]:
+        """Offers one more train the best routes that a timetable leaves free."""
+
+    @_abc_1.abstractmethod
+    def FindSpareCapacity(
+        self,
+        request: _planning_pb2.FindSpareCapacityRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_planning_pb2.FindSpareCapacityResponse, _abc.Awaitable[_planning_pb2.FindSpareCapacityResponse]]:
+        """Counts how many more trains of one kind fit a timetable, and names what keeps out the next."""
+
+    @_abc_1.abstractmethod
+    def FindBottlenecks(
+        self,
+        request: _planning_pb2.FindBottlenecksRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_planning_pb2.FindBottlenecksResponse, _abc.Awaitable[_planning_pb2.FindBottlenecksResponse]]:
+        """Names the edges and hours where one more subthread would help a problem's trains most."""
+
+    @_abc_1.abstractmethod
+    def FindPossessionWindow(
+        self,
+        request: _planning_pb2.FindPossessionWindowRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planning_pb2.FindPossessionWindowResponse], _abc.AsyncIterator[_planning_pb2.FindPossessionWindowResponse]]:
+        """Chooses when to close a track, together with the timetable, and sends its progress on the way."""
 
 def add_SchedulerServiceServicer_to_server(servicer: SchedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -6,7 +6,17 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from railthread_server.cli import check, convert, import_gtfs, jobs, report, serve, solve
+from railthread_server.cli import (
+    check,
+    convert,
+    import_gtfs,
+    jobs,
+    replan,
+    report,
+    room,
+    serve,
+    solve,
+)
 from railthread_server.cli.help_pages import App
 from railthread_server.cli.terminal import prepare_streams, say
 
@@ -34,12 +44,19 @@ app.command()(solve.demo)
 app.command()(solve.solve)
 app.command()(check.validate)
 app.command()(check.verify)
+app.command()(replan.replan)
+app.command()(room.offer)
+app.command()(room.capacity)
+app.command()(room.bottlenecks)
+app.command()(replan.possession)
 app.command()(report.report)
 app.command()(convert.convert)
 app.command()(convert.example)
 app.command()(import_gtfs.import_gtfs)
 app.command()(serve.serve)
 app.command()(serve.health)
+jobs.app.command("offer")(room.offer_for_job)
+jobs.app.command("capacity")(room.capacity_for_job)
 app.add_typer(jobs.app, name="jobs")
 
 

@@ -66,7 +66,7 @@ class Outputs:
         try:
             self._show(problem, timetable)
         finally:
-            self._save(problem, timetable)
+            self.save(problem, timetable)
         if timetable.status not in (Status.STATUS_OPTIMAL, Status.STATUS_FEASIBLE):
             raise typer.Exit(exit_codes.NO_RESULT)
 
@@ -78,16 +78,22 @@ class Outputs:
 
             show_timetable(problem, timetable, with_legs=self.legs)
 
-    def _save(self, problem: "Problem", timetable: "Timetable") -> None:
+    def save(
+        self, problem: "Problem", timetable: "Timetable", previous: "Timetable | None" = None
+    ) -> None:
+        """Write the files. The report shows what has changed since `previous`."""
         if self.output:
             from railthread_server.formats import write_timetable
 
             write_timetable(self.output, problem, timetable)
         if self.report:
             from railthread_server.formats.atomic import write_atomically
-            from railthread_server.report import render_report
+            from railthread_server.report import find_previous_faults, render_report
 
-            write_atomically(self.report, render_report(problem, timetable).encode())
+            if previous and (faults := find_previous_faults(problem, previous)):
+                note(f"Warning: the report shows no changes. {faults[0].description}", fg="yellow")
+                previous = None
+            write_atomically(self.report, render_report(problem, timetable, previous).encode())
         if not self.quiet and (saved := [str(path) for path in (self.output, self.report) if path]):
             note(f"Saved {' and '.join(saved)}.")
 

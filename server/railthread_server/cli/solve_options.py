@@ -27,22 +27,26 @@ class _Formulation(StrEnum):
     PHASES = "phases"
 
 
+_TimeLimit = Annotated[
+    float | None,
+    _option(metavar="SECONDS", help="The longest that the search may take. Default: 60."),
+]
+_FormulationFlag = Annotated[
+    _Formulation, _option(help="Whole routes, or the paper's phase model (small problems only).")
+]
+_GapLimit = Annotated[
+    float, _option(metavar="FRACTION", help="Stop this near the optimum; 0.01 is 1 %.")
+]
+
+
 def _options(
-    time_limit: Annotated[
-        float | None,
-        _option(metavar="SECONDS", help="The longest that the search may take. Default: 60."),
-    ] = None,
+    time_limit: _TimeLimit = None,
     method: Annotated[
         _Method,
         _option(help="Group by group as in the paper, all at once, or one and then the other."),
     ] = _Method.GROUPS_THEN_JOINT,
-    formulation: Annotated[
-        _Formulation,
-        _option(help="Whole routes, or the paper's phase model (small problems only)."),
-    ] = _Formulation.ROUTES,
-    gap_limit: Annotated[
-        float, _option(metavar="FRACTION", help="Stop this near the optimum; 0.01 is 1 %.")
-    ] = 0,
+    formulation: _FormulationFlag = _Formulation.ROUTES,
+    gap_limit: _GapLimit = 0,
     require_all_trains: Annotated[
         bool,
         _option("--require-all-trains", help="Accept only a timetable that runs every train."),
@@ -69,6 +73,15 @@ def _options(
     return options
 
 
+def _search_options(
+    time_limit: _TimeLimit = None,
+    formulation: _FormulationFlag = _Formulation.ROUTES,
+    gap_limit: _GapLimit = 0,
+) -> "Options":
+    """The options that planning questions take."""
+    return _options(time_limit, formulation=formulation, gap_limit=gap_limit)
+
+
 def _warm_start(
     warm_start: Annotated[
         Path | None,
@@ -81,4 +94,5 @@ def _warm_start(
 
 
 takes_options = takes("options", _options)
+takes_search_options = takes("options", _search_options)
 takes_warm_start = takes("warm_start", _warm_start)

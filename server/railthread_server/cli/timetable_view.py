@@ -51,7 +51,7 @@ def show_timetable(problem: Problem, timetable: Timetable, *, with_legs: bool = 
         show_runs(problem, timetable.runs, with_legs=with_legs)
         say()
     if timetable.unscheduled:
-        _show_unscheduled(problem, timetable)
+        show_unscheduled(problem, timetable)
         say()
     if timetable.runs:
         _show_cost(problem, timetable)
@@ -105,7 +105,7 @@ def _calls(run: Run, names: StationNames, clock: Clock) -> list[list[str]]:
     return rows
 
 
-def _show_unscheduled(problem: Problem, timetable: Timetable) -> None:
+def show_unscheduled(problem: Problem, timetable: Timetable) -> None:
     names = StationNames(problem)
     trains = {train.id: train for train in problem.trains}
     say(f"Not scheduled: {count(len(timetable.unscheduled), 'train')}", fg="yellow", bold=True)

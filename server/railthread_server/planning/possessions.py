@@ -22,7 +22,7 @@ from railthread_server.solver import Clock, Subproblem
 from .history import History
 from .replanning import SEARCH_SHARE, Replanning
 from .requests import check_change_penalty, check_options, inside, missing, refuse
-from .searching import share_of, start_clock
+from .searching import share_of, sparing, start_clock
 from .window_search import Candidate, WindowSearch, inherit_bounds
 from .windows import candidate_windows
 
@@ -36,15 +36,15 @@ def find_possession_window(
     emit: Callable[[WindowProgress], None],
     most_seconds: float = math.inf,
 ) -> WindowChoice:
-    options = request.options
-    clock = start_clock(options, most_seconds)
+    options, wanted = request.options, request.count or _USUAL_COUNT
+    began, clock = time.monotonic(), start_clock(options, most_seconds)
     replanning = Replanning(request.problem, _admit(request), request.change_penalty)
-    catalogue = replanning.instance.catalogue
+    clock, catalogue = sparing(clock, 2 * wanted, began), replanning.instance.catalogue
     windows = list(candidate_windows(catalogue, request.possession, request.duration.seconds))
     emit(WindowProgress(candidate_count=len(windows)))
     replanning, base, baseline = _baseline(request, replanning, share_of(clock, _BASELINE_SHARE))
 
-    search = WindowSearch(replanning, base, windows, request.count or _USUAL_COUNT)
+    search = WindowSearch(replanning, base, windows, wanted)
     next_report = 0.0
     for _ in search.turns(options, share_of(clock, SEARCH_SHARE)):
         if time.monotonic() >= next_report:

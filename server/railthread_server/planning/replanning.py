@@ -1,6 +1,7 @@
 """Mending a timetable after its problem has changed."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -30,16 +31,16 @@ from .changes import keeps_its_subthreads, list_changes
 from .history import History
 from .in_force import catalogue_with
 from .requests import check_change_penalty, check_options, inside, missing, refuse
-from .searching import Limit, improve, share_of, start_clock
+from .searching import Limit, improve, share_of, sparing, start_clock
 from .vetting import vet_timetable
 
 SEARCH_SHARE = 0.85  # Of the time. The rest is for taking back needless moves.
 
 
 def replan(request: ReplanRequest, most_seconds: float = math.inf) -> ReplanResponse:
-    clock = start_clock(request.options, most_seconds)
+    began, clock = time.monotonic(), start_clock(request.options, most_seconds)
     replanning = Replanning(request.problem, _admit(request), request.change_penalty)
-    _, answer = replanning.solve(request.options, clock)
+    _, answer = replanning.solve(request.options, sparing(clock, 1, began))
     return answer
 
 
@@ -148,7 +149,7 @@ class Replanning:
         )
         total = timetable.objective + self._penalty * moved
         gap = 0 if whole.cost_proved else (whole.cost - whole.least_cost) * self.instance.unit
-        lower_bound = max(total - gap, 0)
+        lower_bound = max(total - float(f"{gap:.9g}"), 0)
         if not self._penalty:
             timetable.lower_bound = lower_bound
         timetable.served_priority_bound = timetable.served_priority + self._priority_gap(whole)

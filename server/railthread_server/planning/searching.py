@@ -1,6 +1,7 @@
 """Running the solver on one subproblem, for as long as a question needs."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -21,6 +22,12 @@ class _Enough(Exception):
 def start_clock(options: Options, most_seconds: float = math.inf) -> Clock:
     seconds = min(time_limit(options), most_seconds)
     return Clock(seconds - min(_WRITING_SHARE * seconds, _MOST_WRITING_SECONDS))
+
+
+def sparing(clock: Clock, timetables: int, began: float) -> Clock:
+    """Less the time to write some timetables: each about what reading has taken since `began`."""
+    writing = timetables * (time.monotonic() - began)
+    return Clock(clock.remaining() - min(writing, clock.remaining() / 2))
 
 
 def share_of(clock: Clock, share: float) -> Clock:

@@ -8,16 +8,13 @@ from railthread.v1.scheduler_service_pb2 import SolveResponse, SolveStreamRespon
 from railthread_server.service import wire
 from railthread_server.service.calls import Call
 from railthread_server.service.errors import shutting_down
+from railthread_server.service.planning_servicer import PlanningServicer
 from railthread_server.service.solves.admission import Admission
-from railthread_server.service.solves.dispatcher import Dispatcher
 from railthread_server.service.solves.solve import SupervisedSolve
 from railthread_server.service.solves.steps import History
 
 
-class SchedulerServicer:
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self._dispatcher = dispatcher
-
+class SchedulerServicer(PlanningServicer):
     async def Solve(self, call: Call) -> bytes:
         async with self._solving(call) as solve:
             async for batch in solve.outbox.batches():

@@ -73,7 +73,7 @@ async def serving(
         dispatcher = Dispatcher(Lanes(solvers, checkers, settings.workers), settings)
         jobs = JobRunner(store, dispatcher, settings)
         servicers = {
-            _SCHEDULER_SERVICE: SchedulerServicer(dispatcher),
+            _SCHEDULER_SERVICE: SchedulerServicer(dispatcher, store, settings.heartbeat_seconds),
             _JOB_SERVICE: JobServicer(dispatcher, store, jobs),
         }
         server = _grpc_server(settings, security, servicers, shutdown)

@@ -12,6 +12,7 @@ from railthread_server.service.settings import Settings
 from railthread_server.service.solves.lanes import Lanes, retrying
 from railthread_server.service.solves.solve import SupervisedSolve
 from railthread_server.service.solves.steps import History
+from railthread_server.service.workers.seam import OnMessage
 
 _MOST_QUESTIONS = 256
 
@@ -20,7 +21,7 @@ class Dispatcher:
     def __init__(self, lanes: Lanes, settings: Settings) -> None:
         self._lanes = lanes
         self._settings = settings
-        self._solves: set[asyncio.Task[None]] = set()
+        self._solves: set[asyncio.Task[Any]] = set()
         self._question_count = 0
 
     async def ask(self, task: str, *arguments: object) -> Any:
@@ -67,6 +68,22 @@ class Dispatcher:
         self._solves.add(solve.task)
         solve.task.add_done_callback(self._solves.discard)
         return solve
+
+    def plan(
+        self, task: str, *arguments: object, on_message: OnMessage | None = None
+    ) -> asyncio.Task[Any]:
+        """Queue a planning question, which takes its turn among the solves."""
+        self.require_room()
+
+        async def in_turn() -> Any:
+            async with self._lanes.turn():
+                run = self._lanes.solvers.run
+                return await retrying(lambda: run(task, *arguments, on_message=on_message))
+
+        work = asyncio.create_task(in_turn())
+        self._solves.add(work)
+        work.add_done_callback(self._solves.discard)
+        return work
 
     async def wait_for_solves(self) -> None:
         if self._solves:

@@ -1,0 +1,178 @@
+"""The flags and arguments that the planning commands share."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from railthread_server.cli.parameters import takes
+
+if TYPE_CHECKING:
+    from google.protobuf.timestamp_pb2 import Timestamp
+
+    from railthread import Problem, Train
+
+TimetableFile = Annotated[
+    Path, typer.Argument(metavar="TIMETABLE", help="The timetable in force, as JSON.")
+]
+Now = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="The present, as in 2026-01-05T12:00 or 12:00."),
+]
+ChangePenalty = Annotated[
+    float, typer.Option(metavar="MINUTES", help="Move a train only where that gains more.")
+]
+
+_FLAG_OF_FIELD = {
+    "id": "--train-id",
+    "via_stations": "--via",
+    "pinned_train_ids": "--pin",
+    "station_a": "--between",
+    "station_b": "--between",
+}
+
+
+class FlagReader:
+    """Reads times, durations and stations as they are written in a problem's tables."""
+
+    def __init__(self, problem: "Problem") -> None:
+        self._problem = problem
+
+    def time(self, flag: str, text: str) -> "Timestamp":
+        from google.protobuf.timestamp_pb2 import Timestamp
+
+        from railthread_server.formats.settings import read_zone
+        from railthread_server.formats.tables.clock import Clock
+        from railthread_server.formats.tables.numbers import NumberReader
+        from railthread_server.formats.tables.spelling import Form, SpellingReader
+
+        with _naming(flag):
+            zone = read_zone(self._problem.time_zone or "UTC")
+            spelt = SpellingReader(None, NumberReader(None)).time(text.strip())
+            if spelt.form is Form.MINUTES:
+                complaint = f"{text!r} is not a time such as 2026-01-05T12:00 or 12:00."
+                raise typer.BadParameter(complaint, param_hint=flag)
+            day = None if spelt.form is Form.DATED else self._main_day(flag, zone)
+            return Timestamp(seconds=Clock(zone, day).moment(text, spelt))
+
+    def optional_time(self, flag: str, text: str | None) -> "Timestamp | None":
+        return None if text is None else self.time(flag, text)
+
+    def duration(self, flag: str, text: str) -> timedelta:
+        from railthread_server.formats.tables.numbers import NumberReader
+
+        with _naming(flag):
+            return timedelta(seconds=NumberReader(None).duration(text.strip()))
+
+    def station(self, flag: str, text: str) -> str:
+        """The id of the station with this id or name. The server refuses one that is unknown."""
+        stations = self._problem.network.stations
+        named = [each.id for each in stations if each.name.casefold() == text.casefold()]
+        if not text or not named or any(each.id == text for each in stations):
+            return text
+        if len(named) > 1:
+            complaint = f"Several stations are called {text!r}. Give one of the ids {named}."
+            raise typer.BadParameter(complaint, param_hint=flag)
+        return named[0]
+
+    def _main_day(self, flag: str, zone: Any) -> int:
+        """The day on which most subthreads leave, in seconds on the clock since 1970."""
+        from railthread_server.rules.fields import EARLIEST_TIME, LATEST_TIME
+
+        epoch = datetime.fromisoformat("1970-01-01T00:00Z")
+        departures = [leg.departure_time.seconds for leg in self._problem.subthreads]
+        days = Counter(
+            (epoch + timedelta(seconds=seconds)).astimezone(zone).date()
+            for seconds in departures
+            if EARLIEST_TIME <= seconds <= LATEST_TIME
+        )
+        for day, count in days.most_common(1):
+            if 2 * count > len(departures):
+                return int((day - epoch.date()).total_seconds())
+        complaint = "The problem is not mostly on one day, so give a date too: 2026-01-05T12:00."
+        raise typer.BadParameter(complaint, param_hint=flag)
+
+
+@contextmanager
+def _naming(flag: str) -> Iterator[None]:
+    from railthread_server.formats.tables.cells import BadCell
+
+    try:
+        yield
+    except BadCell as error:
+        raise typer.BadParameter(error.description, param_hint=flag) from None
+
+
+def _train_flag(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="The train")
+
+
+@dataclass(frozen=True)
+class TrainFlags:
+    train_id: Annotated[
+        str, _train_flag("ID", "Its id. A train of the problem brings its own values along.")
+    ] = "extra"
+    origin: Annotated[str | None, _train_flag("STATION", "Id or name.", "--origin", "--from")] = (
+        None
+    )
+    destination: Annotated[
+        str | None, _train_flag("STATION", "Id or name.", "--destination", "--to")
+    ] = None
+    ready_time: Annotated[
+        str | None, _train_flag("TIME", "The earliest departure, as in 2026-01-05T06:00 or 6:00.")
+    ] = None
+    max_origin_wait: Annotated[
+        str | None, _train_flag("DURATION", "The longest wait to leave: minutes or H:MM.")
+    ] = None
+    max_travel_time: Annotated[str | None, _train_flag("DURATION", "The longest journey.")] = None
+    latest_arrival_time: Annotated[str | None, _train_flag("TIME", "The latest arrival.")] = None
+    via: Annotated[list[str] | None, _train_flag("STATION", "To pass; repeat it, in order.")] = None
+    length_metres: Annotated[float | None, _train_flag("N", "Its length.")] = None
+    mass_tonnes: Annotated[float | None, _train_flag("N", "Its gross mass.")] = None
+
+    def train(self, problem: "Problem") -> "Train":
+        from railthread import Train
+
+        read, train = FlagReader(problem), Train(id=self.train_id)
+        train.MergeFrom(next((each for each in problem.trains if each.id == train.id), train))
+        for reader, names in (
+            (read.station, ("origin", "destination")),
+            (read.duration, ("max_origin_wait", "max_travel_time")),
+            (lambda _, number: number, ("length_metres", "mass_tonnes")),
+        ):
+            for name in names:
+                if (given := getattr(self, name)) is not None:
+                    setattr(train, name, reader(_flag(name), given))
+        for name in "ready_time", "latest_arrival_time":
+            if (given := getattr(self, name)) is not None:
+                getattr(train, name).CopyFrom(read.time(_flag(name), given))
+        if self.via:
+            train.via_stations[:] = [read.station("--via", station) for station in self.via]
+        return train
+
+
+takes_train = takes("flags", TrainFlags)
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Make a request's faults name the flags that they came from."""
+    from railthread import InvalidInputError, Problem
+
+    try:
+        yield
+    except InvalidInputError as error:
+        for fault in error.faults:
+            parts = [part.partition("[")[0] for part in fault.field.split(".")]
+            if parts[0] not in ("", "timetable", *Problem.DESCRIPTOR.fields_by_name):
+                fault.field = _flag(parts[min(1, len(parts) - 1)])
+        raise
+
+
+def _flag(field: str) -> str:
+    return _FLAG_OF_FIELD.get(field, "--" + field.replace("_", "-"))

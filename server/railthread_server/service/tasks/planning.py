@@ -1,0 +1,103 @@
+"""Planners' questions. Each takes a serialised request, and the Unix time at which to stop."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+from google.rpc import code_pb2
+
+from railthread.v1 import planning_pb2 as pb
+from railthread.v1.scheduler_service_pb2 import SolveRequest
+from railthread.v1.timetable_pb2 import Timetable
+from railthread_server import planning
+from railthread_server.planning.requests import inside
+from railthread_server.rules import InvalidInput
+from railthread_server.service import wire
+from railthread_server.service.errors import CallFailure, internal, invalid
+from railthread_server.service.solves.questions import Answer, StoredJob
+from railthread_server.service.tasks import limits
+from railthread_server.solver import ModelTooLarge
+
+M = TypeVar("M", bound=Message)
+
+_JOBS_KEPT = 2
+
+# By job id, the one used last at the end. A job that has ended never changes.
+_loaded: OrderedDict[str, planning.InForce] = OrderedDict()
+
+
+def replan(request: bytes, stop_time: float) -> bytes:
+    with _asked(pb.ReplanRequest, request) as parsed:
+        return planning.replan(parsed, stop_time - time.time()).SerializeToString()
+
+
+def offer_routes(request: bytes, stop_time: float, stored: StoredJob | None) -> Answer:
+    with _asked(pb.OfferRoutesRequest, request) as parsed:
+        return _with_job(parsed.job_id, stored, lambda job: planning.offer_routes(parsed, job))
+
+
+def find_spare_capacity(request: bytes, stop_time: float, stored: StoredJob | None) -> Answer:
+    with _asked(pb.FindSpareCapacityRequest, request) as parsed:
+        return _with_job(
+            parsed.job_id,
+            stored,
+            lambda job: planning.find_spare_capacity(parsed, job, stop_time - time.time()),
+        )
+
+
+def find_bottlenecks(request: bytes, stop_time: float) -> bytes:
+    with _asked(pb.FindBottlenecksRequest, request) as parsed:
+        return planning.find_bottlenecks(parsed, stop_time - time.time()).SerializeToString()
+
+
+def find_possession_window(
+    request: bytes, stop_time: float, *, send: Callable[[bytes], None]
+) -> bytes:
+    def emit(progress: pb.WindowProgress) -> None:
+        send(pb.FindPossessionWindowResponse(progress=progress).SerializeToString())
+
+    with _asked(pb.FindPossessionWindowRequest, request) as parsed:
+        choice = planning.find_possession_window(parsed, emit, stop_time - time.time())
+        return pb.FindPossessionWindowResponse(finished=choice).SerializeToString()
+
+
+def _with_job(
+    job_id: str, stored: StoredJob | None, answer: Callable[[planning.InForce | None], Message]
+) -> Answer:
+    if stored:
+        problem = SolveRequest.FromString(stored.request).problem
+        _loaded[job_id] = planning.InForce(problem, Timetable.FromString(stored.timetable))
+    if job_id in _loaded:
+        _loaded.move_to_end(job_id)
+    elif job_id:
+        return Answer(job_id, None)
+    if len(_loaded) > _JOBS_KEPT:
+        _loaded.popitem(last=False)
+    return Answer(job_id, answer(_loaded.get(job_id)).SerializeToString())
+
+
+@contextmanager
+def _asked(request_type: type[M], request: bytes) -> Iterator[M]:
+    """Parse a request within the server's limits, and turn what planning raises into a status."""
+    parsed = wire.parse(request_type, request)
+    fields: Any = parsed
+    problem_faults = list(limits.check_counts(fields.problem)) or limits.check_ids(fields.problem)
+    faults = inside("problem", problem_faults)
+    if hasattr(parsed, "options"):
+        faults += inside("options", limits.check_options(fields.options))
+    if hasattr(parsed, "train"):
+        faults += limits.check_id("train.id", fields.train.id)
+    if faults:
+        raise invalid(faults)
+    try:
+        yield parsed
+    except InvalidInput as error:
+        raise invalid(error.faults) from None
+    except ModelTooLarge as error:
+        raise CallFailure(code_pb2.RESOURCE_EXHAUSTED, str(error)) from None
+    except planning.Unverified as error:
+        trace = "\n".join(f"{fault.field}: {fault.description}" for fault in error.faults[:20])
+        raise internal(f"An answer was not valid, and was withheld: {error}", trace) from None
