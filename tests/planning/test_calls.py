@@ -11,7 +11,8 @@ from railthread import Possession, Status
 from railthread_server import embedded_server
 from tests.client.twins import both_clients
 from tests.planning.railways import line
-from tests.problems import at, large_data, minutes, routes, stored, train
+from tests.problems import at, large_data, minutes, routes, train
+from tests.service.support import FOR_EVER, PATIENCE, congested
 
 EXTRA = train("extra", "AC")
 WORKS = Possession(station_a="B", station_b="C", start_time=at(15), end_time=at(90))
@@ -109,25 +110,37 @@ def test_a_job_without_a_timetable_is_refused(client):
         client.offer_routes(EXTRA, job_id=job.id)
 
 
-def test_a_window_search_streams_and_leaving_it_frees_the_worker(problem):
-    class Seen(Exception):
-        pass
+def test_a_job_that_is_still_running_is_refused(client):
+    job = client.submit_job(congested(), time_limit=FOR_EVER)
+    try:
+        with pytest.raises(railthread.ConflictError, match="has not ended"):
+            client.offer_routes(EXTRA, job_id=job.id)
+    finally:
+        client.cancel_job(job.id)
 
-    def leave(progress):
-        if progress.HasField("best"):
-            raise Seen
 
-    crowded = stored("paper-overloaded.json")
-    leg, ends = crowded.subthreads[0], sorted(s.arrival_time.seconds for s in crowded.subthreads)
-    works = Possession(station_a=leg.from_station, station_b=leg.to_station)
-    works.start_time.seconds, works.end_time.seconds = ends[0], ends[-1]
+def test_a_long_window_search_has_a_heartbeat_and_leaving_it_frees_the_worker(problem):
+    reports = []
+
+    def leave_at_a_repeat(progress):
+        if progress.candidate_count and progress in reports:
+            raise InterruptedError
+        reports.append(progress)
+
+    mesh = congested()
+    leg = mesh.subthreads[0]
+    works = Possession(
+        station_a=leg.from_station, station_b=leg.to_station, start_time=at(0), end_time=at(600)
+    )
     with (
-        embedded_server(workers=1, log_level="error") as server,
+        embedded_server(workers=1, heartbeat_seconds=0.05, log_level="error") as server,
         railthread.Client(server.address) as client,
     ):
-        with pytest.raises(Seen):
-            client.find_possession_window(crowded, works, 7200, count=20, on_progress=leave)
-        assert client.solve(problem, timeout=300).runs
+        with pytest.raises(InterruptedError):
+            client.find_possession_window(
+                mesh, works, minutes(60), time_limit=FOR_EVER, on_progress=leave_at_a_repeat
+            )
+        assert client.solve(problem, timeout=PATIENCE).runs
 
 
 def test_germanys_busiest_edge_is_closed_at_midday(client):

@@ -301,3 +301,14 @@ def test_the_papers_example_unchanged_changes_nothing():
     assert replan(request).timetable.runs == timetable.runs
     request.now.CopyFrom(timetable.runs[30].legs[2].departure_time)
     assert replan(request).timetable.runs == timetable.runs
+
+
+def test_a_gap_limit_ends_a_replan_within_it():
+    problem = stored("paper.json")
+    groups = solved(problem, method=options_pb2.METHOD_GROUPS)
+    answer = replanned(
+        problem, groups, change_penalty=5, options=options_pb2.Options(gap_limit=0.5)
+    )
+    total = answer.timetable.objective + answer.change_cost
+    assert answer.timetable.limit_reached == tt.SEARCH_LIMIT_GAP
+    assert total / 2 <= answer.lower_bound < total
