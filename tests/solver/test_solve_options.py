@@ -14,10 +14,8 @@ from railthread.v1.options_pb2 import (
     METHOD_GROUPS,
     METHOD_GROUPS_THEN_JOINT,
     METHOD_JOINT,
-    Options,
 )
 from railthread.v1.problem_pb2 import Problem, Weights
-from railthread_server.solver import count_groups
 from tests import brute_force
 from tests.problems import routes, stored, subthread, train
 from tests.solver.checks import (
@@ -68,7 +66,8 @@ def test_among_equal_routes_the_one_with_fewer_legs_is_taken(formulation, method
 def test_without_time_every_group_is_still_tried(formulation, method):
     problem = stored("paper-overloaded.json")
     result = solved(problem, NO_TIME, formulation=formulation, method=method)
-    assert len(result.groups) == count_groups(problem, Options(method=method))
+    journeys = {(each.origin, each.destination) for each in problem.trains}
+    assert len(result.groups) == (0 if method == METHOD_JOINT else len(journeys))
     assert result.timetable.status == pb.STATUS_FEASIBLE
     assert {each.reason for each in result.timetable.unscheduled} == {pb.REASON_CAPACITY}
     assert_bounds_hold(result, (94, 29_555))

@@ -42,7 +42,7 @@ class Event(_message.Message):
 
     @_builtins.property
     def started(self) -> Global___Started:
-        """The problem is valid and the search has begun. Sent once, before any group or timetable."""
+        """The problem is valid, and is being solved or waits for a worker. Sent once, first."""
 
     @_builtins.property
     def group_scheduled(self) -> Global___GroupScheduled:

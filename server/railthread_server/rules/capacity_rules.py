@@ -1,7 +1,7 @@
 """The rules that trains must keep between them: subthreads, tracks and places in stations."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from railthread.v1.fault_pb2 import Fault
@@ -36,13 +36,19 @@ def check_subthreads_and_tracks(chains: Sequence[Chain]) -> Iterator[Fault]:
             yield fault(f"{chain.path}[{index}]", "SUBTHREAD_CONFLICT", description)
 
 
-def check_standing_trains(problem: Problem, chains: Sequence[Chain]) -> Iterator[Fault]:
-    """No station holds too many trains, unless all of them came by legs that have begun."""
-    places = {
+def standing_places(problem: Problem) -> dict[str, int]:
+    """How many trains may stand in each station that has a limit."""
+    return {
         station.id: station.max_standing_trains
         for station in problem.network.stations
         if station.HasField("max_standing_trains")
     }
+
+
+def check_standing_trains(
+    places: Mapping[str, int], chains: Sequence[Chain], time_zone: str
+) -> Iterator[Fault]:
+    """No station holds too many trains, unless all of them came by legs that have begun."""
     # Time, change in the count, chain and arriving leg. Sorted, a departure frees its place first.
     changes: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
     for number, chain in enumerate(chains if places else ()):
@@ -59,7 +65,7 @@ def check_standing_trains(problem: Problem, chains: Sequence[Chain]) -> Iterator
             if change > 0 and planned and standing > places[station]:
                 description = (
                     f"With train {quote(chain.train_id)}, the trains standing at {quote(station)} "
-                    f"at {show_time(time, problem.time_zone)} number {standing}; "
+                    f"at {show_time(time, time_zone)} number {standing}; "
                     f"its limit is {places[station]}."
                 )
                 yield fault(f"{chain.path}[{index}]", "STATION_FULL", description)

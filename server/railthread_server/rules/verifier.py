@@ -14,6 +14,7 @@ from railthread.v1.timetable_pb2 import Reason, Run, Timetable, UnscheduledTrain
 from railthread_server.rules.capacity_rules import (
     check_standing_trains,
     check_subthreads_and_tracks,
+    standing_places,
 )
 from railthread_server.rules.claims import (
     Times,
@@ -51,6 +52,7 @@ class Verifier:
         self._now = None if now is None else now.seconds + (now.nanos > 0)
         self._catalogue = Catalogue(problem, -math.inf if self._now is None else self._now)
         self._run_rules = RunRules(problem)
+        self._places = standing_places(problem)
 
     def verify(self, timetable: Timetable) -> VerifyResponse:
         """Every fault, with paths that start inside the timetable, and its totals made afresh."""
@@ -142,7 +144,7 @@ class Verifier:
 
     def _check_capacity(self, found: _Findings) -> Iterator[Fault]:
         yield from check_subthreads_and_tracks(found.chains)
-        yield from check_standing_trains(self._problem, found.chains)
+        yield from check_standing_trains(self._places, found.chains, self._problem.time_zone)
 
     def _check_none_lost(self, found: _Findings) -> Iterator[Fault]:
         for train_id in self._trains:

@@ -10,7 +10,7 @@ from .master import Master, NumericalTrouble
 from .phases import ModelTooLarge, refuse_if_too_large
 from .pricing import Pricer
 from .routes import NO_ROUTES, Routes
-from .solving import count_groups, optimiser, runnable_trains, solve, time_limit
+from .solving import optimiser, runnable_trains, solve, time_limit
 from .subproblem import Subproblem, relaxed_value
 from .timetables import TimetableWriter
 from .warming import warm_up
@@ -32,7 +32,6 @@ __all__ = [
     "Routes",
     "Subproblem",
     "TimetableWriter",
-    "count_groups",
     "optimiser",
     "refuse_if_too_large",
     "relaxed_value",

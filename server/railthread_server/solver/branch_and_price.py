@@ -13,6 +13,7 @@ import numpy as np
 
 from .branching import Node, split
 from .clock import Clock
+from .closing import close_gap
 from .kernels.arrays import Flags
 from .master import TOLERANCE, Master, NumericalTrouble, Solution
 from .pricing import Pricer, banned_routes
@@ -20,6 +21,7 @@ from .routes import NO_ROUTES, Routes
 from .subproblem import ROUNDING, Subproblem, relaxed_value
 
 _GREATEST_FINE = 1e16
+_NODES_BEFORE_A_MILP, _ROUTES_A_NODE = 20, 500
 
 
 class BranchAndPrice:
@@ -33,7 +35,7 @@ class BranchAndPrice:
         contested: Flags | None = None,
     ) -> None:
         """`seeds` are promising routes, `contested` the resources likely to need a row."""
-        self._subproblem = subproblem
+        self._subproblem, self._clock = subproblem, clock
         self._pricer = Pricer(subproblem.instance, subproblem.trains, subproblem.free, clock)
         self._master = Master(subproblem, clock)
         self._master.add(subproblem.plan + seeds)
@@ -41,7 +43,7 @@ class BranchAndPrice:
             self._master.enforce(contested)
         self._root_node = Node.root(subproblem)
         self._for_priority = True  # Bounds are then on dropped priority, otherwise on cost.
-        self.root: tuple[Routes, Solution] | None = None  # The latest root's pool and solution.
+        self._root_solution: Solution | None = None
 
     def steps(self) -> Iterator[None]:
         """Search, pausing after each LP. Ends when nothing more can be proved."""
@@ -55,7 +57,11 @@ class BranchAndPrice:
         waiting: list[tuple[float, int, Node]] = []
         stuck = math.inf  # The least bound of a node that could be neither closed nor split.
         plunge = [(-math.inf, 0, self._root_node)]
+        nodes, next_attempt = 0, _NODES_BEFORE_A_MILP
         while plunge or waiting:
+            if (nodes := nodes + 1) == next_attempt:
+                self._close_gap(nodes * _ROUTES_A_NODE)
+                next_attempt *= 3
             bound, _, node = plunge.pop() if plunge else heapq.heappop(waiting)
             bound, solution = yield from self._solve_node(node, bound)
             if not self._closes(bound):
@@ -69,6 +75,12 @@ class BranchAndPrice:
                 self._subproblem.bound_dropped(int(np.clip(least, 0, self._subproblem.dropped)))
             else:
                 self._subproblem.bound_cost(least)
+        self._close_gap(next_attempt * _ROUTES_A_NODE)  # Where nodes were stuck.
+
+    def _close_gap(self, most_routes: int) -> None:
+        if self._root_solution and not self._closes(-math.inf):
+            solution = self._root_solution
+            close_gap(self._subproblem, self._clock, solution, self._for_priority, most_routes)
 
     def _closes(self, bound: float) -> bool:
         subproblem = self._subproblem
@@ -131,7 +143,7 @@ class BranchAndPrice:
         options = np.minimum(offers.bound, np.where(must_run, np.inf, price * subproblem.priority))
         value = relaxed_value(options[~node.must_drop], solution.prices, subproblem.free)
         if node is self._root_node:
-            self.root = self._master.pool, solution
+            self._root_solution = solution
             subproblem.certify(price, value)
         if self._for_priority:
             given_up = int(subproblem.priority[node.must_drop].sum())

@@ -132,8 +132,10 @@ class Explainer:
     def _crowded_out(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
         instance, request = self._instance, self._problem.trains[train]
         wanted = self._solo.resources_of(self._solo_route[train])
+        used = np.r_[self._held.routes.resource, plan.resource]
+        shared, users = np.unique(used[np.isin(used, wanted, kind="table")], return_counts=True)
         full = np.zeros(len(instance.capacity), np.bool_)
-        full[wanted] = self._held.routes.leave(plan.leave(instance.capacity))[wanted] <= 0
+        full[shared[users >= instance.capacity[shared]]] = True
         holding = (
             trains[other].id
             for routes, trains in (self._held, (plan, self._problem.trains))

@@ -42,7 +42,7 @@ def schedule_groups(
     use_flows: bool,
 ) -> Iterator[Subproblem]:
     """Solve each group in turn. Once time is up, a group takes the first plan that it finds."""
-    flows = _Flows(instance)
+    flows, free = _Flows(instance), free.copy()
     trains_left = sum(map(len, groups))
     for position, group in enumerate(groups):
         subproblem = Subproblem(instance, group[runnable[group]], free)
@@ -57,7 +57,8 @@ def schedule_groups(
         if not subproblem.priority_proved:
             subproblem.offer(subproblem.completed(subproblem.plan, Clock()))
         yield subproblem
-        free, trains_left = subproblem.plan.leave(free), trains_left - len(group)
+        np.subtract.at(free, subproblem.plan.resource, 1)
+        trains_left -= len(group)
 
 
 class _Flows:

@@ -19,9 +19,9 @@ from .kernels.rules import fits, measure
 from .kernels.sweep import plan_sweep
 from .routes import NO_ROUTES, Routes, offsets
 
-# Where the weights have no common unit, costs this close count as equal: absolutely, and as a share
-# of the dearest conceivable timetable.
-_FINEST, _FINEST_SHARE = 1e-7, 1e-11
+# The least difference in cost that the LP can tell, and the rounding error of a route's cost as a
+# share of the catalogue's span.
+_FINEST, _NOISE_SHARE = 1e-7, 1e-14
 
 
 @dataclass(frozen=True)
@@ -197,10 +197,11 @@ class Instance:
         self.tick = int(np.gcd.reduce(np.r_[legs["departure"], legs["arrival"], since])) or 1
         steps = [weight / self.unit * self.tick / 60 for weight in self.weights] + [penalty]
         grid = _common_unit(steps)
-        finest = max(_FINEST, _FINEST_SHARE * float(self.cost_ceiling.sum()))
-        self._on_grid = grid >= finest
-        # Two timetables cost the same, or differ by at least this.
-        self.resolution = max(grid, finest)
+        noise = _NOISE_SHARE * self.catalogue.span / 60 * len(trains)
+        self._on_grid = grid >= max(_FINEST, noise)
+        # Two timetables cost the same, or differ by at least this. Where the weights have no such
+        # unit, costs this close count as equal.
+        self.resolution = grid if self._on_grid else max(_FINEST * max(len(trains), 1), noise)
 
         longest = min(self.problem.max_legs or len(legs), len(self.catalogue.station_first))
         most_legs = max(min(len(legs), longest * len(trains)), 1)

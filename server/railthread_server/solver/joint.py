@@ -34,7 +34,7 @@ def optimise(subproblem: Subproblem, clock: Clock) -> None:
     subproblem.plan = pricer.place(subproblem.plan)  # Among equal routes, the one with fewer legs.
 
 
-def _steps(subproblem: Subproblem, clock: Clock, solo: Routes) -> Iterator[object]:
+def _steps(subproblem: Subproblem, clock: Clock, solo: Routes) -> Iterator[None]:
     if len(subproblem.trains) <= _FEW_TRAINS:
         yield from islice(BranchAndPrice(subproblem, clock, solo).steps(), _FEW_STEPS)
         yield
@@ -42,10 +42,13 @@ def _steps(subproblem: Subproblem, clock: Clock, solo: Routes) -> Iterator[objec
     guide = Relaxation(subproblem, clock, solo + subproblem.plan)
     while True:
         for done in guide.rounds(_MOST_ROUNDS):
-            yield done in _ROUNDS_WITH_A_PLAN and subproblem.adopt(guide.rounded())
+            if done in _ROUNDS_WITH_A_PLAN:
+                subproblem.adopt(guide.rounded())
+            yield
             if guide.within_share(1e-3):
                 break
-        yield subproblem.adopt(guide.dive(0.15))
+        subproblem.adopt(guide.dive(0.15))
+        yield
         decisive = guide.for_priority_alone()
         yield from _bound_priority(subproblem, decisive)
         # The price of dropping a train was too low if more can be served than the guide does.
@@ -72,7 +75,7 @@ def _bound_cost(subproblem: Subproblem, guide: Relaxation) -> Iterator[bool]:
         if guide.within_share(2e-5):
             break
     for _ in range(6):
-        if subproblem.dropped < guide.dropped + subproblem.priority_step / 2:
+        if subproblem.dropped < guide.dropped + subproblem.priority_step / 20:
             break
         guide = guide.at_price(guide.drop_price / 2)
         for _ in guide.rounds(_MOST_ROUNDS // 4):
@@ -86,7 +89,7 @@ def _proof_share(subproblem: Subproblem, guide: Relaxation) -> float:
     if not subproblem.priority_proved:
         return 1.0
     gap = max(subproblem.cost - subproblem.least_cost, subproblem.instance.resolution)
-    return min(max(guide.typical_cost / gap / 2, 0.25) ** 2, 16.0)
+    return min(max(guide.typical_cost / gap / 2, 0.5) ** 2, 16.0)
 
 
 def _take_turns(subproblem: Subproblem, clock: Clock, guide: Relaxation) -> Iterator[None]:

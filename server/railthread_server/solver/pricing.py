@@ -12,10 +12,11 @@ from .clock import Clock
 from .instance import Instance
 from .kernels.arrays import Flags, Floats, Ints
 from .kernels.batch import route_trains
+from .kernels.enumeration import routes_up_to
 from .kernels.lanes import LANES
 from .kernels.search import Market, Workspace, new_workspace
 from .kernels.sweep import in_step_order, make_tariff, new_table, run_sweep
-from .routes import NO_ROUTES, Routes
+from .routes import NO_ROUTES, Routes, join
 
 NO_BANS = np.zeros((0, 3), np.int64)
 _NOTHING_HELD = np.zeros((0, 2), np.int64)
@@ -103,6 +104,27 @@ class Pricer:
         )
         found = self._search(np.zeros(len(self._free)), cutoffs, NO_BANS, plan).routes
         return plan.without_trains(found.train) + found
+
+    def all_routes(self, prices: Floats, dearest: Floats, most: int) -> Routes | None:
+        """Every route that costs its train at most so much, or None if there are over `most`."""
+        instance, (_, table) = self._instance, scratch(self._instance)
+        tariff = make_tariff(instance.network, instance.rates, prices, self._free)
+        fares = in_step_order(instance.sweep, tariff)
+        market = Market(instance.rates, tariff, table, self._free)
+        found = [instance.planned.of_trains(self._trains)]
+        for block in self._blocks:
+            trains = self._trains[block]
+            lanes = sweep_for(instance, trains, fares, table)
+            for train, lane, limit in zip(trains, lanes, dearest[block], strict=True):
+                self._clock.check()
+                complete, lengths, legs = routes_up_to(
+                    instance.network, market, instance.trains[train], lane, limit, most + 1
+                )
+                if not complete or (most := most - len(lengths)) < 0:
+                    return None
+                found.append(instance.routes(np.full(len(lengths), train), lengths, legs))
+        routes = join(found)
+        return routes[~routes.touching(self._free <= 0)]
 
     def try_harder(self) -> bool:
         """Allow each search more labels. False if there are no more to give."""

@@ -26,11 +26,6 @@ DEFAULT_TIME_LIMIT = 60.0
 _PROVISIONAL_SHARE = 0.25  # Of the time, for proving groups that the joint stage may move anyway.
 
 
-def count_groups(problem: Problem, options: Options) -> int:
-    """How many groups a solve will stream."""
-    return 0 if options.method == options_pb2.METHOD_JOINT else len(form_groups(problem))
-
-
 def time_limit(options: Options) -> float:
     """In seconds."""
     if not options.HasField("time_limit"):
@@ -87,7 +82,7 @@ def solve(
 
 
 def runnable_trains(instance: Instance, trains: Ints, free: Ints) -> tuple[Subproblem, Routes]:
-    """The subproblem of those trains that may have a route, bounded by each one's best, and those."""
+    """The subproblem of those trains that may have a route, and each one's best route."""
     offers = Pricer(instance, trains, free, Clock()).price()
     runnable = np.isin(trains, offers.routes.train) | ~offers.exact
     subproblem = Subproblem(instance, trains[runnable], free)
@@ -112,7 +107,7 @@ def _group_stage(
     settled: Sequence[GroupScheduled],
     clock: Clock,
 ) -> tuple[Ints, bool]:
-    """Stream the groups and offer their plan. Return the trains tried, and whether time ran short."""
+    """Stream the groups and offer their plan. Return the trains tried, and if time ran short."""
     instance, final = whole.instance, options.method == options_pb2.METHOD_GROUPS
     groups = form_groups(instance.problem)
     plan = instance.read_runs(run for group in settled for run in group.runs)

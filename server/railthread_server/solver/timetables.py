@@ -52,7 +52,7 @@ class TimetableWriter:
         """Those of `trains` that `plan` leaves out, with their reasons."""
         return [
             self._explainer.explain(train, plan)
-            for train in np.setdiff1d(trains, plan.train).tolist()
+            for train in trains[~np.isin(trains, plan.train, kind="table")].tolist()
         ]
 
     def timetable(self, whole: Subproblem) -> pb.Timetable:

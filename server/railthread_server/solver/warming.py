@@ -7,12 +7,13 @@ from railthread.v1.problem_pb2 import Problem
 
 from .clock import Clock
 from .instance import Instance
+from .pricing import Pricer
 from .relaxation import Relaxation
 from .solving import runnable_trains, solve
 
 
 def warm_up() -> None:
-    """Solve a toy that takes every path: a group, a train without a route, and the relaxation."""
+    """Solve a toy that takes every path: a group, a train without a route, the joint stage."""
     problem = Problem()
     leg = problem.subthreads.add(id="1", from_station="A", to_station="B")
     leg.arrival_time.seconds = 60
@@ -23,3 +24,5 @@ def warm_up() -> None:
     whole, solo = runnable_trains(instance, np.arange(2), instance.capacity)
     next(Relaxation(whole, Clock(), solo).rounds(1))
     whole.adopt(solo)
+    prices = np.zeros(len(whole.free))
+    Pricer(instance, whole.trains, whole.free, Clock()).all_routes(prices, np.ones(1), 1)

@@ -9,6 +9,7 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem
 from railthread.v1.timetable_pb2 import Run, Timetable
 from railthread_server.rules import Verifier
+from railthread_server.rules.capacity_rules import standing_places
 from railthread_server.rules.conflicts import Movement, find_conflicts
 from railthread_server.service.errors import internal
 
@@ -18,11 +19,7 @@ class Gate:
 
     def __init__(self, problem: Problem) -> None:
         self._verifier = Verifier(problem)
-        self._limited_stations = {
-            station.id
-            for station in problem.network.stations
-            if station.HasField("max_standing_trains")
-        }
+        self._limited_stations = standing_places(problem).keys()
         # What the runs of earlier groups hold, each run by its position in `_runs`.
         self._runs: list[Run] = []
         self._run_of_train: dict[str, int] = {}

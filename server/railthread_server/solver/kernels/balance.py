@@ -111,7 +111,6 @@ def balance(
 @kernel
 def pack(order: Ints, train: Ints, first: Ints, resource: Ints, free: Ints) -> Ints:
     """Go through routes in `order`, and return those that fit beside the ones before them."""
-    free = free.copy()
     placed = np.zeros(train.max() + 1 if len(train) else 0, np.bool_)
     chosen, count = np.empty(len(order), np.int64), 0
     for route in order:
@@ -124,4 +123,7 @@ def pack(order: Ints, train: Ints, first: Ints, resource: Ints, free: Ints) -> I
             placed[train[route]] = True
             chosen[count] = route
             count += 1
+    for route in chosen[:count]:  # Putting back is quicker than a copy of every resource.
+        for entry in range(first[route], first[route + 1]):
+            free[resource[entry]] += 1
     return chosen[:count]

@@ -5,10 +5,17 @@ import time
 from collections.abc import Sequence
 
 from ..clock import Clock, OutOfTime
+from ..cp_sat import Minimisation
 from ..subproblem import Subproblem
-from .cp_sat import Minimisation
 from .model import PhaseModel
 
+# With the strengthening rows the LP is nearly exact. So the search takes all of it from the start
+# and follows it, and does without presolve and cuts, which cost more than they save.
+_PARAMETERS = """
+    linearization_level: 2  add_lp_constraints_lazily: false  root_lp_iterations: 100000
+    search_branching: LP_SEARCH
+    cp_model_presolve: false  cp_model_probing_level: 0  symmetry_level: 0  cut_level: 0
+"""
 _PRIORITY_SHARE = 0.75  # Of the time. A plan whose priority is not proved should still be cheap.
 # CP-SAT cannot be stopped while it loads a model, which takes this share of the time to build it.
 _LOADING_SHARE = 0.2
@@ -40,7 +47,7 @@ def _most_priority(subproblem: Subproblem, phases: PhaseModel, clock: Clock) -> 
         subproblem.bound_dropped(math.floor(bound + 0.5))
 
     phases.start_from(subproblem.plan)
-    Minimisation(on_solution, on_bound).run(phases.model, phases.dropped, 0, clock)
+    Minimisation(_PARAMETERS, on_solution, on_bound).run(phases.model, phases.dropped, 0, clock)
 
 
 def _least_criterion(subproblem: Subproblem, phases: PhaseModel, clock: Clock) -> bool:
@@ -61,5 +68,5 @@ def _least_criterion(subproblem: Subproblem, phases: PhaseModel, clock: Clock) -
     criterion = phases.criterion()
     phases.model.add(phases.dropped <= subproblem.dropped)
     phases.start_from(subproblem.plan)
-    search = Minimisation(on_solution, on_bound)
+    search = Minimisation(_PARAMETERS, on_solution, on_bound)
     return search.run(phases.model, criterion.expression, criterion.tolerance, clock)
