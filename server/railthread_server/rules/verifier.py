@@ -25,8 +25,10 @@ from railthread_server.rules.claims import (
 )
 from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.fields import check_enum
-from railthread_server.rules.legs import Catalogue, Chain
+from railthread_server.rules.legs import Catalogue, Chain, Leg
 from railthread_server.rules.run_rules import RunRules
+
+_Checked = tuple[list[Leg], Times]
 
 
 @dataclass
@@ -52,6 +54,8 @@ class Verifier:
         self._now = None if now is None else now.seconds + (now.nanos > 0)
         self._catalogue = Catalogue(problem, -math.inf if self._now is None else self._now)
         self._run_rules = RunRules(problem)
+        # By train, the last run without a fault of its own. Most recur in the next timetable.
+        self._faultless: dict[str, tuple[bytes, _Checked]] = {}
         self._places = standing_places(problem)
 
     def verify(self, timetable: Timetable) -> VerifyResponse:
@@ -96,21 +100,38 @@ class Verifier:
 
     def _read_run(self, path: str, run: Run, found: _Findings) -> None:
         train = self._account_for(path, run.train_id, found)
+        known = self._faultless.get(run.train_id)
+        checked = (
+            known[1]
+            if known and known[0] == run.SerializeToString()
+            else self._check_run(path, run, train, found)
+        )
+        if train is not None and checked is not None:
+            legs, times = checked
+            found.chains.append(Chain(f"{path}.legs", train.id, legs))
+            found.times.append(times)
+            found.served_priority += train.priority or 1
+
+    def _check_run(
+        self, path: str, run: Run, train: Train | None, found: _Findings
+    ) -> _Checked | None:
         legs, faults = self._catalogue.resolve(f"{path}.legs", run.legs)
         found.faults += faults
         if not run.legs:
             description = f"The run of train {quote(run.train_id)} has no legs."
             found.faults.append(fault(f"{path}.legs", "EMPTY_RUN", description))
         if train is None or not 0 < len(legs) == len(run.legs):
-            return
-        chain = Chain(f"{path}.legs", train.id, legs)
+            return None
         times = Times.of(train, legs)
-        found.faults += self._run_rules.check(train, chain)
-        found.faults += check_times(f"{path}.", run, times)
-        found.faults += check_total(f"{path}.cost", run.cost, times.cost(self._problem))
-        found.chains.append(chain)
-        found.times.append(times)
-        found.served_priority += train.priority or 1
+        broken = [
+            *self._run_rules.check(train, Chain(f"{path}.legs", train.id, legs)),
+            *check_times(f"{path}.", run, times),
+            *check_total(f"{path}.cost", run.cost, times.cost(self._problem)),
+        ]
+        found.faults += broken
+        if not faults and not broken:
+            self._faultless[train.id] = run.SerializeToString(), (legs, times)
+        return legs, times
 
     def _read_unscheduled(self, path: str, entry: UnscheduledTrain, found: _Findings) -> None:
         train = self._account_for(path, entry.train_id, found)

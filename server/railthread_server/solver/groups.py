@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 
 import numpy as np
@@ -13,10 +14,10 @@ from .instance import Instance
 from .kernels.arrays import Flags, Ints
 from .kernels.flow import group_flow, new_nodes
 from .kernels.lanes import LANES
+from .kernels.rules import fits
 from .kernels.search import Market
 from .kernels.sweep import in_step_order, make_tariff, new_table
-from .pricing import sweep_for
-from .routes import offsets
+from .pricing import THREADS, sweep_for
 from .subproblem import Subproblem
 
 Optimiser = Callable[[Subproblem, Clock], None]
@@ -42,14 +43,13 @@ def schedule_groups(
     use_flows: bool,
 ) -> Iterator[Subproblem]:
     """Solve each group in turn. Once time is up, a group takes the first plan that it finds."""
-    flows, free = _Flows(instance), free.copy()
+    free = free.copy()
+    flows = _Flows(instance, groups) if use_flows else None
     trains_left = sum(map(len, groups))
     for position, group in enumerate(groups):
         subproblem = Subproblem(instance, group[runnable[group]], free)
-        if use_flows and position % LANES == 0:
-            flows.prepare(np.concatenate(groups[position : position + LANES]), free)
-        if use_flows and not subproblem.solved:
-            flows.solve(subproblem)
+        if flows:
+            flows.solve(position, subproblem)
         if not subproblem.solved:
             share = min(_FAIR_SHARES * len(group) / trains_left, (1 + len(group) / trains_left) / 2)
             with suppress(OutOfTime):
@@ -62,41 +62,54 @@ def schedule_groups(
 
 
 class _Flows:
-    """Solves the flow relaxation of groups, with one sweep for several of them."""
+    """Solves the flow relaxation of groups in their order, with one sweep for several of them.
 
-    def __init__(self, instance: Instance) -> None:
+    A sweep's table stays a lower bound while groups take more away, so another core makes the next
+    one ahead of time.
+    """
+
+    def __init__(self, instance: Instance, groups: Sequence[Ints]) -> None:
         self._instance = instance
-        self._table = new_table(instance.sweep)
+        self._batches = [
+            np.concatenate(groups[at : at + LANES]) for at in range(0, len(groups), LANES)
+        ]
+        self._tables = [new_table(instance.sweep) for _ in self._batches[:2]]
         self._nodes = new_nodes(len(instance.catalogue), len(instance.trains))
         self._lane = np.zeros(len(instance.trains), np.int64)
+        self._ahead: Future[Market] | None = None
 
-    def prepare(self, trains: Ints, free: Ints) -> None:
-        """The table stays a lower bound while groups take more away."""
-        instance = self._instance
-        self._tariff = make_tariff(instance.network, instance.rates, np.zeros(len(free)), free)
-        fares = in_step_order(instance.sweep, self._tariff)
-        self._lane[trains] = sweep_for(instance, trains, fares, self._table)
-
-    def solve(self, subproblem: Subproblem) -> None:
+    def solve(self, position: int, subproblem: Subproblem) -> None:
         """Bound the group by its flow, and offer those of its routes that keep every rule."""
         instance, free = self._instance, subproblem.free
+        batch, place = divmod(position, LANES)
+        if place == 0:
+            self._market = self._ahead.result() if self._ahead else self._sweep(batch, free)
+            if batch + 1 < len(self._batches):
+                self._ahead = THREADS.submit(self._sweep, batch + 1, free.copy())
+        if subproblem.solved:
+            return
         trains = subproblem.trains[np.argsort(-subproblem.priority, kind="stable")]
-        market = Market(instance.rates, self._tariff, self._table, free)
         lengths, legs = group_flow(
-            instance.network, market, instance.successors, self._nodes,
+            instance.network, self._market._replace(free=free), instance.successors, self._nodes,
             instance.trains[trains], self._lane[trains[0]],
         )  # fmt: skip
         flow = instance.routes(trains, lengths, legs)
-        valid = instance.valid_routes(
-            zip(
-                trains.tolist(),
-                [part.tolist() for part in np.split(legs, offsets(lengths)[1:-1])],
-                strict=True,
-            )
-        )
-        plan = valid[valid.fitting(free)]
-        subproblem.offer(plan if len(plan) == len(flow) else subproblem.completed(plan, Clock()))
+        keeps_limits = [
+            fits(instance.network, instance.trains[train], instance.legs(flow, route))
+            for route, train in enumerate(flow.train.tolist())
+        ]
+        chosen = flow.fitting(free, np.flatnonzero(keeps_limits))
+        whole = len(chosen) == len(flow)
+        subproblem.offer(flow if whole else subproblem.completed(flow[chosen], Clock()))
         least_dropped, _ = subproblem.score(flow)
         subproblem.bound_dropped(least_dropped)
         if subproblem.dropped == least_dropped:
             subproblem.bound_cost(float(flow.cost.sum()))
+
+    def _sweep(self, batch: int, free: Ints) -> Market:
+        instance, trains, table = self._instance, self._batches[batch], self._tables[batch % 2]
+        tariff = make_tariff(instance.network, instance.rates, np.zeros(len(free)), free)
+        self._lane[trains] = sweep_for(
+            instance, trains, in_step_order(instance.sweep, tariff), table
+        )
+        return Market(instance.rates, tariff, table, free)

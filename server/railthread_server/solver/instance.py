@@ -169,6 +169,8 @@ class Instance:
 
     def as_planned(self, routes: Routes) -> Flags:
         """Which routes are those of the timetable in force."""
+        if not self.commitments.planned:
+            return np.zeros(len(routes), np.bool_)
         return np.isin(routes.fingerprint, self._planned_fingerprints)
 
     def exact_cost(self, plan: Routes) -> float:

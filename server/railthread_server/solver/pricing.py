@@ -26,7 +26,7 @@ _WORTH_THREADS = 20_000  # Subthreads times sweeps.
 _TRAINS_A_CALL = 64  # Between looks at the clock.
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_threads = ThreadPoolExecutor(min(_CORES, 16), "pricing")
+THREADS = ThreadPoolExecutor(min(_CORES, 16), "pricing")
 
 
 class _Scratch(threading.local):
@@ -165,7 +165,7 @@ class Pricer:
             return found
 
         parallel = not take and (len(self._blocks) - 1) * len(free) > _WORTH_THREADS
-        blocks = list((_threads.map if parallel else map)(search, self._blocks))
+        blocks = list((THREADS.map if parallel else map)(search, self._blocks))
         self._clock.effort += 3e-4 + 2e-8 * (len(blocks) + 1) * len(free) + 5e-6 * len(self._trains)
         parts = (part for block in blocks for part in block)
         positions, bound, exact, lengths, legs = map(np.concatenate, zip(*parts, strict=True))

@@ -23,6 +23,7 @@ from .subproblem import Subproblem, relaxed_value
 from .timetables import TimetableWriter
 
 DEFAULT_TIME_LIMIT = 60.0
+_SECONDS_A_NEW_LEG = 1.5e-5  # To write and verify one that no earlier timetable had.
 _PROVISIONAL_SHARE = 0.25  # Of the time, for proving groups that the joint stage may move anyway.
 
 
@@ -161,7 +162,8 @@ def _joint_stage(
         reporter()
         if not options.require_all_trains or len(whole.trains) == len(whole.instance.trains):
             # The last timetable has to be written, verified and sent within the limit too.
-            optimiser(options)(whole, Clock(clock.remaining() - reporter.seconds_a_timetable))
+            reserve = reporter.seconds_a_timetable + _SECONDS_A_NEW_LEG * len(whole.plan.resource)
+            optimiser(options)(whole, Clock(clock.remaining() - reserve))
     except OutOfTime:
         return timetable_pb2.SEARCH_LIMIT_TIME
     except GoodEnough:

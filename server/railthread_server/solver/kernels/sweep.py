@@ -25,7 +25,7 @@ STEP = np.dtype(
     ],
     align=True,
 )
-_LONG_RANGE = 48
+_WORTH_TAILS, _WORTH_A_LOOK_UP = 48, 6  # Successors of one subthread.
 
 
 class Sweep(NamedTuple):
@@ -41,9 +41,9 @@ def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
     """Prepare passes in which subthread k may be followed by those from first[k] up to stop[k]."""
     subthreads, count = network.subthreads, len(network.subthreads)
     stop = np.maximum(first, stop)
-    to_the_end = (stop - first > _LONG_RANGE) & (
-        stop == network.station_first[subthreads["end"] + 1]
-    )
+    to_the_end = stop == network.station_first[subthreads["end"] + 1]
+    tails = bool((stop - first)[to_the_end].max(initial=0) > _WORTH_TAILS)
+    to_the_end &= tails & (stop - first > _WORTH_A_LOOK_UP)
     order = np.argsort(subthreads["departure"], kind="stable")[::-1]
     steps = np.zeros(count, STEP)
     for field in "departure", "arrival", "start", "end":
@@ -51,7 +51,6 @@ def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
     steps["subthread"] = order
     steps["first"] = np.where(to_the_end, count + first, first)[order]
     steps["stop"] = np.where(to_the_end, count + first + 1, stop)[order]
-    tails = bool(to_the_end.any())
     ends = np.full(count * (1 + tails), len(network.station_first) - 1, np.int32)
     ends[:count] = subthreads["end"]
     return Sweep(steps, order.copy(), ends, tails)
