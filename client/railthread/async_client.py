@@ -83,10 +83,15 @@ class AsyncClient(Connection):
         return await self._call(self._scheduler.Validate, request, timeout)
 
     async def verify(
-        self, problem: Problem, timetable: Timetable, *, timeout: Seconds | None = None
+        self,
+        problem: Problem,
+        timetable: Timetable,
+        *,
+        now: datetime | Timestamp | None = None,
+        timeout: Seconds | None = None,
     ) -> scheduler.VerifyResponse:
         """As `Client.verify`."""
-        request = scheduler.VerifyRequest(problem=problem, timetable=timetable)
+        request = scheduler.VerifyRequest(problem=problem, timetable=timetable, now=present(now))
         return await self._call(self._scheduler.Verify, request, timeout)
 
     async def replan(

@@ -89,10 +89,18 @@ class Client(Connection):
         return self._call(self._scheduler.Validate, request, timeout)
 
     def verify(
-        self, problem: Problem, timetable: Timetable, *, timeout: Seconds | None = None
+        self,
+        problem: Problem,
+        timetable: Timetable,
+        *,
+        now: datetime | Timestamp | None = None,
+        timeout: Seconds | None = None,
     ) -> scheduler.VerifyResponse:
-        """Return the rules that a timetable breaks as `faults`, with totals worked out afresh."""
-        request = scheduler.VerifyRequest(problem=problem, timetable=timetable)
+        """Return the rules that a timetable breaks as `faults`, with totals worked out afresh.
+
+        Give `now` for a replanned timetable: legs that left before it need not fit the problem.
+        """
+        request = scheduler.VerifyRequest(problem=problem, timetable=timetable, now=present(now))
         return self._call(self._scheduler.Verify, request, timeout)
 
     def replan(

@@ -34,6 +34,19 @@ def test_a_solved_timetable_passes_verification(connect, server):
 
 
 @both_clients
+def test_what_had_begun_by_now_need_not_fit_the_problem(connect, server):
+    changed = Problem(subthreads=SMALL.subthreads[1:], trains=SMALL.trains[:1])
+    changed.network.stations.extend(railthread.Station(id=name) for name in "ABC")
+    with connect(server.address) as client:
+        timetable = client.solve(Problem(subthreads=SMALL.subthreads, trains=changed.trains))
+        now = SMALL.subthreads[0].arrival_time
+        assert client.verify(changed, timetable).faults
+        assert not client.verify(changed, timetable, now=now).faults
+        with pytest.raises(InvalidInputError, match=r"^now: .*years 1900 to 2999"):
+            client.verify(changed, timetable, now=type(now)(seconds=1000 * now.seconds))
+
+
+@both_clients
 def test_options_reach_the_server(connect, server):
     with connect(server.address) as client:
         timetable = client.solve(SMALL, require_all_trains=True, method="joint")

@@ -22,6 +22,7 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from railthread.v1 import event_pb2 as railthread_dot_v1_dot_event__pb2
 from railthread.v1 import fault_pb2 as railthread_dot_v1_dot_fault__pb2
 from railthread.v1 import options_pb2 as railthread_dot_v1_dot_options__pb2
@@ -30,29 +31,29 @@ from railthread.v1 import problem_pb2 as railthread_dot_v1_dot_problem__pb2
 from railthread.v1 import timetable_pb2 as railthread_dot_v1_dot_timetable__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%railthread/v1/scheduler_service.proto\x12\rrailthread.v1\x1a\x19railthread/v1/event.proto\x1a\x19railthread/v1/fault.proto\x1a\x1brailthread/v1/options.proto\x1a\x1crailthread/v1/planning.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\x8e\x01\n\x0cSolveRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\'\n\x07options\x18\x02 \x01(\x0b\x32\x16.railthread.v1.Options\x12,\n\nwarm_start\x18\x03 \x01(\x0b\x32\x18.railthread.v1.Timetable\"<\n\rSolveResponse\x12+\n\ttimetable\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Timetable\"\x94\x01\n\x12SolveStreamRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\'\n\x07options\x18\x02 \x01(\x0b\x32\x16.railthread.v1.Options\x12,\n\nwarm_start\x18\x03 \x01(\x0b\x32\x18.railthread.v1.Timetable\":\n\x13SolveStreamResponse\x12#\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x14.railthread.v1.Event\":\n\x0fValidateRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\"`\n\x10ValidateResponse\x12$\n\x06\x66\x61ults\x18\x01 \x03(\x0b\x32\x14.railthread.v1.Fault\x12&\n\x08warnings\x18\x02 \x03(\x0b\x32\x14.railthread.v1.Fault\"e\n\rVerifyRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\"b\n\x0eVerifyResponse\x12$\n\x06\x66\x61ults\x18\x01 \x03(\x0b\x32\x14.railthread.v1.Fault\x12\x11\n\tobjective\x18\x02 \x01(\x01\x12\x17\n\x0fserved_priority\x18\x03 \x01(\x03\x32\x9c\x06\n\x10SchedulerService\x12\x42\n\x05Solve\x12\x1b.railthread.v1.SolveRequest\x1a\x1c.railthread.v1.SolveResponse\x12V\n\x0bSolveStream\x12!.railthread.v1.SolveStreamRequest\x1a\".railthread.v1.SolveStreamResponse0\x01\x12K\n\x08Validate\x12\x1e.railthread.v1.ValidateRequest\x1a\x1f.railthread.v1.ValidateResponse\x12\x45\n\x06Verify\x12\x1c.railthread.v1.VerifyRequest\x1a\x1d.railthread.v1.VerifyResponse\x12\x45\n\x06Replan\x12\x1c.railthread.v1.ReplanRequest\x1a\x1d.railthread.v1.ReplanResponse\x12T\n\x0bOfferRoutes\x12!.railthread.v1.OfferRoutesRequest\x1a\".railthread.v1.OfferRoutesResponse\x12\x66\n\x11\x46indSpareCapacity\x12\'.railthread.v1.FindSpareCapacityRequest\x1a(.railthread.v1.FindSpareCapacityResponse\x12`\n\x0f\x46indBottlenecks\x12%.railthread.v1.FindBottlenecksRequest\x1a&.railthread.v1.FindBottlenecksResponse\x12q\n\x14\x46indPossessionWindow\x12*.railthread.v1.FindPossessionWindowRequest\x1a+.railthread.v1.FindPossessionWindowResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%railthread/v1/scheduler_service.proto\x12\rrailthread.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19railthread/v1/event.proto\x1a\x19railthread/v1/fault.proto\x1a\x1brailthread/v1/options.proto\x1a\x1crailthread/v1/planning.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\x8e\x01\n\x0cSolveRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\'\n\x07options\x18\x02 \x01(\x0b\x32\x16.railthread.v1.Options\x12,\n\nwarm_start\x18\x03 \x01(\x0b\x32\x18.railthread.v1.Timetable\"<\n\rSolveResponse\x12+\n\ttimetable\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Timetable\"\x94\x01\n\x12SolveStreamRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\'\n\x07options\x18\x02 \x01(\x0b\x32\x16.railthread.v1.Options\x12,\n\nwarm_start\x18\x03 \x01(\x0b\x32\x18.railthread.v1.Timetable\":\n\x13SolveStreamResponse\x12#\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x14.railthread.v1.Event\":\n\x0fValidateRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\"`\n\x10ValidateResponse\x12$\n\x06\x66\x61ults\x18\x01 \x03(\x0b\x32\x14.railthread.v1.Fault\x12&\n\x08warnings\x18\x02 \x03(\x0b\x32\x14.railthread.v1.Fault\"\x8e\x01\n\rVerifyRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"b\n\x0eVerifyResponse\x12$\n\x06\x66\x61ults\x18\x01 \x03(\x0b\x32\x14.railthread.v1.Fault\x12\x11\n\tobjective\x18\x02 \x01(\x01\x12\x17\n\x0fserved_priority\x18\x03 \x01(\x03\x32\x9c\x06\n\x10SchedulerService\x12\x42\n\x05Solve\x12\x1b.railthread.v1.SolveRequest\x1a\x1c.railthread.v1.SolveResponse\x12V\n\x0bSolveStream\x12!.railthread.v1.SolveStreamRequest\x1a\".railthread.v1.SolveStreamResponse0\x01\x12K\n\x08Validate\x12\x1e.railthread.v1.ValidateRequest\x1a\x1f.railthread.v1.ValidateResponse\x12\x45\n\x06Verify\x12\x1c.railthread.v1.VerifyRequest\x1a\x1d.railthread.v1.VerifyResponse\x12\x45\n\x06Replan\x12\x1c.railthread.v1.ReplanRequest\x1a\x1d.railthread.v1.ReplanResponse\x12T\n\x0bOfferRoutes\x12!.railthread.v1.OfferRoutesRequest\x1a\".railthread.v1.OfferRoutesResponse\x12\x66\n\x11\x46indSpareCapacity\x12\'.railthread.v1.FindSpareCapacityRequest\x1a(.railthread.v1.FindSpareCapacityResponse\x12`\n\x0f\x46indBottlenecks\x12%.railthread.v1.FindBottlenecksRequest\x1a&.railthread.v1.FindBottlenecksResponse\x12q\n\x14\x46indPossessionWindow\x12*.railthread.v1.FindPossessionWindowRequest\x1a+.railthread.v1.FindPossessionWindowResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'railthread.v1.scheduler_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SOLVEREQUEST']._serialized_start=230
-  _globals['_SOLVEREQUEST']._serialized_end=372
-  _globals['_SOLVERESPONSE']._serialized_start=374
-  _globals['_SOLVERESPONSE']._serialized_end=434
-  _globals['_SOLVESTREAMREQUEST']._serialized_start=437
-  _globals['_SOLVESTREAMREQUEST']._serialized_end=585
-  _globals['_SOLVESTREAMRESPONSE']._serialized_start=587
-  _globals['_SOLVESTREAMRESPONSE']._serialized_end=645
-  _globals['_VALIDATEREQUEST']._serialized_start=647
-  _globals['_VALIDATEREQUEST']._serialized_end=705
-  _globals['_VALIDATERESPONSE']._serialized_start=707
-  _globals['_VALIDATERESPONSE']._serialized_end=803
-  _globals['_VERIFYREQUEST']._serialized_start=805
-  _globals['_VERIFYREQUEST']._serialized_end=906
-  _globals['_VERIFYRESPONSE']._serialized_start=908
-  _globals['_VERIFYRESPONSE']._serialized_end=1006
-  _globals['_SCHEDULERSERVICE']._serialized_start=1009
-  _globals['_SCHEDULERSERVICE']._serialized_end=1805
+  _globals['_SOLVEREQUEST']._serialized_start=263
+  _globals['_SOLVEREQUEST']._serialized_end=405
+  _globals['_SOLVERESPONSE']._serialized_start=407
+  _globals['_SOLVERESPONSE']._serialized_end=467
+  _globals['_SOLVESTREAMREQUEST']._serialized_start=470
+  _globals['_SOLVESTREAMREQUEST']._serialized_end=618
+  _globals['_SOLVESTREAMRESPONSE']._serialized_start=620
+  _globals['_SOLVESTREAMRESPONSE']._serialized_end=678
+  _globals['_VALIDATEREQUEST']._serialized_start=680
+  _globals['_VALIDATEREQUEST']._serialized_end=738
+  _globals['_VALIDATERESPONSE']._serialized_start=740
+  _globals['_VALIDATERESPONSE']._serialized_end=836
+  _globals['_VERIFYREQUEST']._serialized_start=839
+  _globals['_VERIFYREQUEST']._serialized_end=981
+  _globals['_VERIFYRESPONSE']._serialized_start=983
+  _globals['_VERIFYRESPONSE']._serialized_end=1081
+  _globals['_SCHEDULERSERVICE']._serialized_start=1084
+  _globals['_SCHEDULERSERVICE']._serialized_end=1880
 # @@protoc_insertion_point(module_scope)

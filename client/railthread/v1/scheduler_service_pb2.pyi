@@ -6,6 +6,7 @@ Calls that are answered while the caller waits."""
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from railthread.v1 import event_pb2 as _event_pb2
 from railthread.v1 import fault_pb2 as _fault_pb2
@@ -207,6 +208,7 @@ class VerifyRequest(_message.Message):
 
     PROBLEM_FIELD_NUMBER: _builtins.int
     TIMETABLE_FIELD_NUMBER: _builtins.int
+    NOW_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def problem(self) -> _problem_pb2.Problem:
         """The problem, which must be valid."""
@@ -215,15 +217,22 @@ class VerifyRequest(_message.Message):
     def timetable(self) -> _timetable_pb2.Timetable:
         """The timetable. Legs may be given by id alone; times and totals that it states must be right."""
 
+    @_builtins.property
+    def now(self) -> _timestamp_pb2.Timestamp:
+        """The present, for a replanned timetable. Legs that left before it hold their subthreads, tracks
+        and places in stations, but a rule that only they break is no fault. Absent: nothing has begun.
+        """
+
     def __init__(
         self,
         *,
         problem: _problem_pb2.Problem | None = ...,
         timetable: _timetable_pb2.Timetable | None = ...,
+        now: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "timetable", b"timetable"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "problem", b"problem", "timetable", b"timetable"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "timetable", b"timetable"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "problem", b"problem", "timetable", b"timetable"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -17,6 +17,7 @@ from railthread.v1.scheduler_service_pb2 import (
     VerifyRequest,
 )
 from railthread_server.rules import Verifier, find_faults, find_option_faults, find_warnings
+from railthread_server.rules.fields import check_time
 from railthread_server.service import wire
 from railthread_server.service.errors import invalid
 from railthread_server.service.solves.admission import Admission, JobAdmission
@@ -38,9 +39,11 @@ def validate(request: bytes) -> bytes:
 
 def verify(request: bytes) -> bytes:
     parsed = wire.parse(VerifyRequest, request)
-    if faults := _problem_faults(parsed.problem):
-        raise invalid(_inside("problem", faults))
-    return Verifier(parsed.problem).verify(parsed.timetable).SerializeToString()
+    faults = [*check_time("now", parsed.now), *_inside("problem", _problem_faults(parsed.problem))]
+    if faults:
+        raise invalid(faults)
+    now = parsed.now if parsed.HasField("now") else None
+    return Verifier(parsed.problem, now=now).verify(parsed.timetable).SerializeToString()
 
 
 def admit_solve(request: bytes) -> Admission:
