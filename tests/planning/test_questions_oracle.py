@@ -4,17 +4,18 @@ import math
 import os
 import random
 from itertools import groupby
+from operator import le
 
 import pytest
 
 from railthread.v1 import planning_pb2 as pb
 from railthread.v1 import timetable_pb2
-from railthread.v1.problem_pb2 import Possession
+from railthread.v1.problem_pb2 import Possession, Problem, Weights
 from railthread_server import planning
-from tests import brute_force
+from tests import brute_force, problems
 from tests.brute_force import arrival, departure
 from tests.planning import oracle
-from tests.problems import at, routes
+from tests.problems import at, routes, subthread
 from tests.strategies import small_problem
 
 SEEDS = range(int(os.environ.get("RAILTHREAD_TEST_SEEDS", "80")))
@@ -33,14 +34,15 @@ def railway(seed):
     return problem, timetable, train
 
 
-def largest_miss(train, legs):
+def misses(train, legs):
     leaves, arrives, ready = departure(legs[0]), arrival(legs[-1]), train.ready_time.seconds
-    return max(
+    beyond = (
         ready - leaves,
         leaves - ready - brute_force.limit(train, "max_origin_wait"),
         arrives - leaves - brute_force.limit(train, "max_travel_time"),
         arrives - brute_force.limit(train, "latest_arrival_time"),
     )
+    return tuple(max(seconds, 0) for seconds in beyond)
 
 
 @pytest.mark.parametrize("seed", range(2 * len(SEEDS)))
@@ -75,11 +77,26 @@ def test_offers_are_exactly_the_best_free_routes(seed):
     assert answer.HasField("nearest") == bool(others)
     if others:
         nearest = answer.nearest
-        least = min(largest_miss(train, route.legs) for route in others)
-        assert largest_miss(train, nearest.run.legs) == least
-        assert max(relaxation.amount for relaxation in nearest.relaxations) == least
+        missed, rivals = misses(train, nearest.run.legs), {misses(train, r.legs) for r in others}
+        assert max(missed) == min(map(max, rivals))
+        assert {rival for rival in rivals if all(map(le, rival, missed))} == {missed}
+        assert [each.amount for each in nearest.relaxations] == [*filter(None, missed)]
         allowed = oracle.free_routes(problem, timetable, nearest.train, now)
         assert tuple(nearest.run.legs) in [route.legs for route in allowed]
+
+
+@pytest.mark.parametrize("weights", [None, Weights(origin_wait=1)])
+def test_the_nearest_offer_does_not_leave_early_for_nothing(weights):
+    legs = [subthread("early", "AB", 0, 10), subthread("ready", "AB", 30, 40)]
+    problem = Problem(subthreads=[*legs, subthread("late", "BC", 110, 120)], weights=weights)
+    request = pb.OfferRoutesRequest(
+        problem=problem, timetable={}, train=problems.train("T", "AC", ready=30, arrive_by=60)
+    )
+    nearest = planning.offer_routes(request).nearest
+    assert [leg.id for leg in nearest.run.legs] == ["ready", "late"]
+    assert [(each.limit, each.amount) for each in nearest.relaxations] == [
+        (timetable_pb2.LIMIT_LATEST_ARRIVAL_TIME, 3600)
+    ]
 
 
 def place_of(leg):
@@ -135,7 +152,7 @@ def test_a_problems_bottlenecks_gain_what_they_say(seed):
         (gain for gain in best_of_place.values() if gain > (0, 0)), reverse=True
     )
     assert all(each.proved for each in answer.bottlenecks)
-    assert answer.timetable.served_priority == served
+    assert answer.baseline.served_priority == served
 
 
 def closed_by(problem, possession):
