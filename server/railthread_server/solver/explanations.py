@@ -1,10 +1,8 @@
 """Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,8 +10,10 @@ from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.problem_pb2 import Possession, Train
 
 from .instance import Instance
+from .kernels.arrays import Ints
 from .obstacles import Diagnoser, Diagnosis, Obstacle
 from .routes import NO_ROUTES, Routes
+from .wording import Wording, duration, listed
 
 
 class _Words(NamedTuple):
@@ -83,7 +83,6 @@ _WORDS: dict[Obstacle, _Words] = {
     ),
 }
 _COUNTED = Obstacle.LENGTH, Obstacle.MASS, Obstacle.STANDING, Obstacle.LEGS
-_MOST_NAMED = 6
 
 
 class Held(NamedTuple):
@@ -101,7 +100,7 @@ class Explainer:
 
     def __init__(self, instance: Instance, solo: Routes, held: Held = NOTHING_HELD) -> None:
         self._instance, self._problem, self._solo = instance, instance.problem, solo
-        self._held = held
+        self._held, self._words = held, Wording(instance.problem)
         self._solo_route = {train: route for route, train in enumerate(solo.train.tolist())}
         self._without_route: dict[int, pb.UnscheduledTrain] = {}
 
@@ -114,8 +113,8 @@ class Explainer:
         stranded = pb.UnscheduledTrain(begun_legs=legs, stranded_at=legs[-1].to_station)
         stranded.MergeFrom(result)
         stranded.explanation = (
-            f"It is stranded at {self._name(stranded.stranded_at)} from "
-            f"{self._clock_time(legs[-1].arrival_time.seconds)}. {result.explanation}"
+            f"It is stranded at {self._words.station(stranded.stranded_at)} from "
+            f"{self._words.time(legs[-1].arrival_time.seconds)}. {result.explanation}"
         )
         return stranded
 
@@ -123,9 +122,8 @@ class Explainer:
         if train in self._solo_route:
             return self._crowded_out(train, plan)
         if train not in self._without_route:
-            diagnosis = self._diagnoser.diagnose(train)
             self._without_route[train] = self._from_diagnosis(
-                self._problem.trains[train], diagnosis
+                train, self._diagnoser.diagnose(train)
             )
         return self._without_route[train]
 
@@ -149,14 +147,15 @@ class Explainer:
             train_id=request.id,
             reason=pb.REASON_CAPACITY,
             blocking_train_ids=holders,
-            explanation=f"No route {self._journey(request)} is left free. Its best one, "
-            f"{self._times(legs)}, is held by {_listed(holders)}.",
+            explanation=f"No route {self._journey(train)} is left free. Its best one, "
+            f"{self._times(legs)}, is held by {listed(holders)}.",
         )
 
-    def _from_diagnosis(self, train: Train, diagnosis: Diagnosis) -> pb.UnscheduledTrain:
+    def _from_diagnosis(self, train: int, diagnosis: Diagnosis) -> pb.UnscheduledTrain:
+        request = self._problem.trains[train]
         if not diagnosis.certain:
-            return search_ended(train.id, "The search for a route was too large to finish.")
-        result, journey = pb.UnscheduledTrain(train_id=train.id), self._journey(train)
+            return search_ended(request.id, "The search for a route was too large to finish.")
+        result, journey = pb.UnscheduledTrain(train_id=request.id), self._journey(train)
         still = "" if self._instance.commitments.now is None else " still"
         if not diagnosis.amounts:
             result.reason = pb.REASON_NO_CONNECTION
@@ -170,18 +169,17 @@ class Explainer:
             _, limit, _, remedy = _WORDS[obstacle]
             if limit is None:
                 result.blocking_possessions.extend(self._possessions_on(diagnosis.legs))
-                remedies.append(
-                    remedy.format(_listed([*map(self._closure, result.blocking_possessions)]))
-                )
+                detail = listed([*map(self._words.possession, result.blocking_possessions)])
             else:
                 result.relaxations.add(limit=limit, amount=amount)
-                remedies.append(
-                    remedy.format(f"{amount:g}" if obstacle in _COUNTED else _span(int(amount)))
-                )
+                detail = f"{amount:g}" if obstacle in _COUNTED else duration(int(amount))
+            if obstacle is Obstacle.ARRIVAL and self._is_beyond_horizon(diagnosis.legs):
+                remedy += " (past the end of the horizon)"
+            remedies.append(remedy.format(detail))
         reasons = {_WORDS[obstacle].reason for obstacle in diagnosis.amounts}
-        if pb.REASON_DEPARTURE_WINDOW in reasons:
+        if pb.REASON_DEPARTURE_WINDOW in reasons:  # It is blamed only where nothing else helps.
             result.reason = pb.REASON_DEPARTURE_WINDOW
-            cause = f"No route {journey}{still} leaves {self._window(train)}"
+            cause = f"No route {journey}{still} leaves {self._words.departure_window(request)}"
         elif len(reasons) == 1:
             result.reason = reasons.pop()
             cause = f"Every route {journey} {_WORDS[next(iter(diagnosis.amounts))].complaint}"
@@ -189,69 +187,28 @@ class Explainer:
             result.reason = pb.REASON_SEVERAL_LIMITS
             cause = f"Several limits stand in the way {journey}"
         result.explanation = (
-            f"{cause}. It would have a route {_listed(remedies)}, {self._times(diagnosis.legs)}."
+            f"{cause}. It would have a route {listed(remedies)}, {self._times(diagnosis.legs)}."
         )
         return result
 
-    def _possessions_on(self, legs: np.ndarray) -> list[Possession]:
+    def _possessions_on(self, legs: Ints) -> list[Possession]:
         closed_by = self._instance.catalogue.closed_by
         return [each for each in self._problem.possessions if np.isin(closed_by(each), legs).any()]
 
-    def _journey(self, train: Train) -> str:
-        start = train.origin
-        if begun := self._instance.commitments.begun.get(self._instance.position_of[train.id]):
+    def _is_beyond_horizon(self, legs: Ints) -> bool:
+        arrival = self._instance.catalogue.message(legs[-1]).arrival_time.seconds
+        problem = self._problem
+        return problem.HasField("horizon_end_time") and arrival > problem.horizon_end_time.seconds
+
+    def _journey(self, train: int) -> str:
+        request = self._problem.trains[train]
+        start = request.origin
+        if begun := self._instance.commitments.begun.get(train):
             start = self._instance.catalogue.message(begun[-1]).to_station
-        way = f"from {self._name(start)} to {self._name(train.destination)}"
-        if train.route:
-            return f"{way} along its fixed route"
-        return (
-            f"{way} via {_listed([*map(self._name, train.via_stations)])}"
-            if train.via_stations
-            else way
-        )
+        return self._words.journey(request, start)
 
-    def _window(self, train: Train) -> str:
-        ready = train.ready_time.seconds
-        if not train.HasField("max_origin_wait"):
-            return f"from {self._clock_time(ready)} on"
-        if not train.max_origin_wait.seconds:
-            return f"at {self._clock_time(ready)}"
-        latest = ready + train.max_origin_wait.seconds
-        return f"between {self._clock_time(ready)} and {self._clock_time(latest)}"
-
-    def _times(self, legs: np.ndarray) -> str:
-        first, last = (self._instance.catalogue.message(leg) for leg in legs[[0, -1]])
-        leaving, arriving = first.departure_time.seconds, last.arrival_time.seconds
-        return f"leaving {self._clock_time(leaving)} and arriving {self._clock_time(arriving)}"
-
-    def _closure(self, possession: Possession) -> str:
-        track = f"track {possession.track} of " if possession.track else ""
-        edge = f"{self._name(possession.station_a)} – {self._name(possession.station_b)}"
-        start, end = possession.start_time.seconds, possession.end_time.seconds
-        return (
-            f"the possession of {track}{edge} "
-            f"from {self._clock_time(start)} to {self._clock_time(end)}"
-        )
-
-    def _clock_time(self, seconds: int) -> str:
-        try:
-            moment = (datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)).astimezone(
-                self._zone
-            )
-        except OverflowError:
-            return "the end of the calendar" if seconds > 0 else "the start of the calendar"
-        return f"{moment.day} {moment:%b %H:%M}" + (f":{moment:%S}" if moment.second else "")
-
-    def _name(self, station_id: str) -> str:
-        return self._names.get(station_id) or station_id
-
-    @cached_property
-    def _names(self) -> dict[str, str]:
-        return {station.id: station.name for station in self._problem.network.stations}
-
-    @cached_property
-    def _zone(self) -> tzinfo:
-        return ZoneInfo(self._problem.time_zone) if self._problem.time_zone else UTC
+    def _times(self, legs: Ints) -> str:
+        return self._words.route_times(*map(self._instance.catalogue.message, legs[[0, -1]]))
 
     @cached_property
     def _diagnoser(self) -> Diagnoser:
@@ -262,14 +219,3 @@ def search_ended(train_id: str, explanation: str) -> pb.UnscheduledTrain:
     return pb.UnscheduledTrain(
         train_id=train_id, reason=pb.REASON_SEARCH_ENDED, explanation=explanation
     )
-
-
-def _span(seconds: int) -> str:
-    parts = (seconds // 3600, "h"), (seconds // 60 % 60, "min"), (seconds % 60, "s")
-    return " ".join(f"{count} {unit}" for count, unit in parts if count)
-
-
-def _listed(items: list[str]) -> str:
-    if len(items) > _MOST_NAMED:
-        items = [*items[: _MOST_NAMED - 1], f"{len(items) - _MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
