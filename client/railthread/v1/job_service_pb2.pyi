@@ -173,8 +173,8 @@ class SubmitJobRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     WARM_START_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Any text of up to 256 characters that makes it safe to send this request again: while the job is
-    kept, the same id returns the same job. With another problem, options or warm start it is
+    """Any text of up to 256 characters that makes it safe to send this request again: while the job
+    is kept, the same id returns the same job. With another problem, options or warm start it is
     ALREADY_EXISTS. Empty: always a new job.
     """
     @_builtins.property

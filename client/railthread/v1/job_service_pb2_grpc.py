@@ -30,9 +30,9 @@ class JobServiceStub:
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     def __init__(self, channel):
@@ -78,9 +78,9 @@ class JobServiceServicer:
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     def SubmitJob(self, request, context):
@@ -175,9 +175,9 @@ class JobService:
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     @staticmethod

@@ -31,9 +31,9 @@ class JobServiceStub:
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     @_typing.overload
@@ -66,9 +66,9 @@ class JobServiceAsyncStub(JobServiceStub):
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -97,9 +97,9 @@ class JobServiceServicer(metaclass=_abc_1.ABCMeta):
     restart and any number of screens can follow them.
 
     Where the server asks for a token, send it as the metadata "authorization: Bearer TOKEN". An
-    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in the
-    status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose field
-    violations has the fault's code as its reason.
+    unknown job id is NOT_FOUND. A full queue is RESOURCE_EXHAUSTED with a google.rpc.RetryInfo in
+    the status details. Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest, each of whose
+    field violations has the fault's code as its reason.
     """
 
     @_abc_1.abstractmethod

@@ -105,8 +105,8 @@ class Options(_message.Message):
     """Accept only a timetable that runs every train. Default: run as many as can be."""
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
-        """For the whole solve; it may have a fraction of a second. Every group is tried, however short it
-        is. Absent: 60 s.
+        """For the whole solve, but not its wait for a worker. At most 24 hours; it may have a fraction of
+        a second. Every group is tried, however short it is. Absent: 60 s.
         """
 
     def __init__(

@@ -157,16 +157,18 @@ class ReplanResponse(_message.Message):
     same subthreads, in weighted minutes.
     """
     lower_bound: _builtins.float
-    """No such timetable that serves as much priority has a smaller objective plus change cost."""
+    """No such timetable that serves as much priority has a smaller objective plus change cost, in
+    weighted minutes.
+    """
     @_builtins.property
     def timetable(self) -> _timetable_pb2.Timetable:
         """Every train of the problem, with its begun legs. A train under way that cannot go on is
         unscheduled, with begun_legs, stranded_at and its reason; it takes no place in that station.
 
         The objective is criterion (18) over whole runs, without any penalty. STATUS_OPTIMAL means that
-        the goal of ReplanRequest is proved. Its bounds speak of timetables that keep what has begun and
-        is pinned, and that strand no other train. With a change penalty, its lower_bound is absent:
-        see the field of that name below.
+        the goal of ReplanRequest is proved. Its bounds speak of timetables that keep what has begun
+        and is pinned, and that strand no other train. With a change penalty, its lower_bound is
+        absent: see the field of that name below.
         """
 
     @_builtins.property
@@ -272,8 +274,8 @@ class OfferRoutesRequest(_message.Message):
 
     @_builtins.property
     def train(self) -> _problem_pb2.Train:
-        """The request. Required. Its id is a new one, or that of an unscheduled train that has not left,
-        whose place it then takes and whose dwell rules apply to it.
+        """The train to fit in. Required. Its id is a new one, or that of an unscheduled train that has
+        not left, whose place it then takes and whose dwell rules apply to it.
         """
 
     def __init__(
@@ -358,7 +360,7 @@ class NearestOffer(_message.Message):
 
     @_builtins.property
     def train(self) -> _problem_pb2.Train:
-        """The request with those limits relaxed. Added to the problem, it can take this run."""
+        """The train asked for, with those limits relaxed. Added to the problem, it can take this run."""
 
     def __init__(
         self,
@@ -462,7 +464,9 @@ class FindSpareCapacityResponse(_message.Message):
 
     @_builtins.property
     def bottlenecks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bottleneck]:
-        """Where one more subthread would let one more of them fit. Empty also where it would take several."""
+        """Where one more subthread would let one more of them fit. Empty also where it would take
+        several.
+        """
 
     def __init__(
         self,
@@ -522,7 +526,7 @@ class FindBottlenecksResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     BOTTLENECKS_FIELD_NUMBER: _builtins.int
-    TIMETABLE_FIELD_NUMBER: _builtins.int
+    BASELINE_FIELD_NUMBER: _builtins.int
     LIMIT_REACHED_FIELD_NUMBER: _builtins.int
     limit_reached: _timetable_pb2.SearchLimit.ValueType
     """SEARCH_LIMIT_TIME where some subthreads with a price were left untried, or a gain unproved."""
@@ -531,19 +535,19 @@ class FindBottlenecksResponse(_message.Message):
         """The greatest gain first: by priority, then by cost."""
 
     @_builtins.property
-    def timetable(self) -> _timetable_pb2.Timetable:
+    def baseline(self) -> _timetable_pb2.Timetable:
         """The best timetable found for the problem as it is, against which the gains are measured."""
 
     def __init__(
         self,
         *,
         bottlenecks: _abc.Iterable[Global___Bottleneck] | None = ...,
-        timetable: _timetable_pb2.Timetable | None = ...,
+        baseline: _timetable_pb2.Timetable | None = ...,
         limit_reached: _timetable_pb2.SearchLimit.ValueType = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["timetable", b"timetable"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottlenecks", b"bottlenecks", "limit_reached", b"limit_reached", "timetable", b"timetable"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline", "bottlenecks", b"bottlenecks", "limit_reached", b"limit_reached"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

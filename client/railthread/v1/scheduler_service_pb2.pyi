@@ -211,7 +211,7 @@ class VerifyRequest(_message.Message):
     NOW_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def problem(self) -> _problem_pb2.Problem:
-        """The problem, which must be valid."""
+        """The problem, which must be valid. Absent: an empty one."""
 
     @_builtins.property
     def timetable(self) -> _timetable_pb2.Timetable:

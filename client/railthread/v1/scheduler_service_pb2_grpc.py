@@ -29,8 +29,9 @@ if _version_not_supported:
 class SchedulerServiceStub:
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     def __init__(self, channel):
@@ -89,8 +90,9 @@ class SchedulerServiceStub:
 class SchedulerServiceServicer:
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     def Solve(self, request, context):
@@ -131,7 +133,7 @@ class SchedulerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def OfferRoutes(self, request, context):
-        """Offers one more train the best routes that a timetable leaves free.
+        """Offers one more train the best routes that a timetable leaves free. It does not queue.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -217,8 +219,9 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
 class SchedulerService:
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     @staticmethod

@@ -30,8 +30,9 @@ GRPC_VERSION: str
 class SchedulerServiceStub:
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     @_typing.overload
@@ -53,7 +54,7 @@ class SchedulerServiceStub:
     Replan: _grpc.UnaryUnaryMultiCallable[_planning_pb2.ReplanRequest, _planning_pb2.ReplanResponse]
     """Mends the timetable in force after its problem has changed, and lists what differs."""
     OfferRoutes: _grpc.UnaryUnaryMultiCallable[_planning_pb2.OfferRoutesRequest, _planning_pb2.OfferRoutesResponse]
-    """Offers one more train the best routes that a timetable leaves free."""
+    """Offers one more train the best routes that a timetable leaves free. It does not queue."""
     FindSpareCapacity: _grpc.UnaryUnaryMultiCallable[_planning_pb2.FindSpareCapacityRequest, _planning_pb2.FindSpareCapacityResponse]
     """Counts how many more trains of one kind fit a timetable, and names what keeps out the next."""
     FindBottlenecks: _grpc.UnaryUnaryMultiCallable[_planning_pb2.FindBottlenecksRequest, _planning_pb2.FindBottlenecksResponse]
@@ -65,8 +66,9 @@ class SchedulerServiceStub:
 class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -85,7 +87,7 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     Replan: _aio.UnaryUnaryMultiCallable[_planning_pb2.ReplanRequest, _planning_pb2.ReplanResponse]  # type: ignore[assignment]
     """Mends the timetable in force after its problem has changed, and lists what differs."""
     OfferRoutes: _aio.UnaryUnaryMultiCallable[_planning_pb2.OfferRoutesRequest, _planning_pb2.OfferRoutesResponse]  # type: ignore[assignment]
-    """Offers one more train the best routes that a timetable leaves free."""
+    """Offers one more train the best routes that a timetable leaves free. It does not queue."""
     FindSpareCapacity: _aio.UnaryUnaryMultiCallable[_planning_pb2.FindSpareCapacityRequest, _planning_pb2.FindSpareCapacityResponse]  # type: ignore[assignment]
     """Counts how many more trains of one kind fit a timetable, and names what keeps out the next."""
     FindBottlenecks: _aio.UnaryUnaryMultiCallable[_planning_pb2.FindBottlenecksRequest, _planning_pb2.FindBottlenecksResponse]  # type: ignore[assignment]
@@ -96,8 +98,9 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Schedules freight trains on a catalogue of subthreads.
 
-    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4 KB.
-    Validate lists every fault.
+    Bad input is INVALID_ARGUMENT with a google.rpc.BadRequest in the status details, cut to fit 4
+    KB. Validate lists every fault of a problem. A full queue is RESOURCE_EXHAUSTED with a
+    google.rpc.RetryInfo. Where the server asks for a token, send it as JobService describes.
     """
 
     @_abc_1.abstractmethod
@@ -150,7 +153,7 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _planning_pb2.OfferRoutesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_planning_pb2.OfferRoutesResponse, _abc.Awaitable[_planning_pb2.OfferRoutesResponse]]:
-        """Offers one more train the best routes that a timetable leaves free."""
+        """Offers one more train the best routes that a timetable leaves free. It does not queue."""
 
     @_abc_1.abstractmethod
     def FindSpareCapacity(

@@ -66,7 +66,7 @@ class _SearchLimitEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SearchLim
     SEARCH_LIMIT_GAP: _SearchLimit.ValueType  # 2
     """Options.gap_limit."""
     SEARCH_LIMIT_INTERRUPTED: _SearchLimit.ValueType  # 3
-    """The caller cancelled, or the server is shutting down."""
+    """CancelJob stopped it, or the server is shutting down."""
 
 class SearchLimit(_SearchLimit, metaclass=_SearchLimitEnumTypeWrapper):
     """What can end a search early."""
@@ -78,7 +78,7 @@ SEARCH_LIMIT_TIME: SearchLimit.ValueType  # 1
 SEARCH_LIMIT_GAP: SearchLimit.ValueType  # 2
 """Options.gap_limit."""
 SEARCH_LIMIT_INTERRUPTED: SearchLimit.ValueType  # 3
-"""The caller cancelled, or the server is shutting down."""
+"""CancelJob stopped it, or the server is shutting down."""
 Global___SearchLimit: _TypeAlias = SearchLimit  # noqa: Y015
 
 class _Reason:

@@ -60,5 +60,5 @@ def find_bottlenecks(
     if not limit and not trials.complete:
         limit = pb.SEARCH_LIMIT_TIME
     return FindBottlenecksResponse(
-        bottlenecks=bottlenecks, timetable=timetable, limit_reached=limit
+        bottlenecks=bottlenecks, baseline=timetable, limit_reached=limit
     )
