@@ -1,16 +1,21 @@
 """What a valid problem and a valid timetable are. Shares no code with the solver's search."""
 
-from railthread_server.rules.faults import InvalidInput
+from railthread_server.rules.faults import InvalidInput, quote
+from railthread_server.rules.fields import check_time
+from railthread_server.rules.group_verifier import GroupVerifier
 from railthread_server.rules.partial import partial_timetable
 from railthread_server.rules.validation import find_faults, find_option_faults
 from railthread_server.rules.verifier import Verifier
 from railthread_server.rules.warnings import find_warnings
 
 __all__ = [
+    "GroupVerifier",
     "InvalidInput",
     "Verifier",
+    "check_time",
     "find_faults",
     "find_option_faults",
     "find_warnings",
     "partial_timetable",
+    "quote",
 ]

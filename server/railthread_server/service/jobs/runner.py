@@ -10,7 +10,7 @@ import structlog
 from google.rpc import code_pb2
 
 from railthread.v1.job_service_pb2 import JOB_STATE_QUEUED, Job
-from railthread_server.rules.faults import quote
+from railthread_server.rules import quote
 from railthread_server.service.errors import CallFailure, internal, shutting_down
 from railthread_server.service.jobs.active import ActiveJob, mark_failed
 from railthread_server.service.jobs.store import JobStore

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from google.rpc import code_pb2
 
 from railthread.v1.job_service_pb2 import Job, JobState
-from railthread_server.rules.faults import quote
+from railthread_server.rules import quote
 from railthread_server.service.errors import CallFailure
 from railthread_server.service.jobs.database import open_database
 from railthread_server.service.solves.admission import JobAdmission

@@ -16,10 +16,15 @@ from railthread.v1.scheduler_service_pb2 import (
     ValidateResponse,
     VerifyRequest,
 )
-from railthread_server.rules import Verifier, find_faults, find_option_faults, find_warnings
-from railthread_server.rules.fields import check_time
+from railthread_server.rules import (
+    Verifier,
+    check_time,
+    find_faults,
+    find_option_faults,
+    find_warnings,
+)
 from railthread_server.service import wire
-from railthread_server.service.errors import invalid
+from railthread_server.service.errors import inside, invalid
 from railthread_server.service.solves.admission import Admission, JobAdmission
 from railthread_server.service.solves.steps import Step
 from railthread_server.service.tasks import limits
@@ -39,7 +44,7 @@ def validate(request: bytes) -> bytes:
 
 def verify(request: bytes) -> bytes:
     parsed = wire.parse(VerifyRequest, request)
-    faults = [*check_time("now", parsed.now), *_inside("problem", _problem_faults(parsed.problem))]
+    faults = [*check_time("now", parsed.now), *inside("problem", _problem_faults(parsed.problem))]
     if faults:
         raise invalid(faults)
     now = parsed.now if parsed.HasField("now") else None
@@ -74,8 +79,8 @@ def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
     # The problem's faults go last: they may be cut off, but Validate lists them all.
     faults = [
         *other_faults,
-        *_inside("options", find_option_faults(options) or limits.check_options(options)),
-        *_inside("problem", _problem_faults(problem)),
+        *inside("options", find_option_faults(options) or limits.check_options(options)),
+        *inside("problem", _problem_faults(problem)),
     ]
     if faults:
         raise invalid(faults)
@@ -90,10 +95,3 @@ def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
 
 def _problem_faults(problem: Problem) -> list[Fault]:
     return list(limits.check_counts(problem)) or [*limits.check_ids(problem), *find_faults(problem)]
-
-
-def _inside(parent: str, faults: Iterable[Fault]) -> list[Fault]:
-    return [
-        Fault(field=f"{parent}.{fault.field}", code=fault.code, description=fault.description)
-        for fault in faults
-    ]

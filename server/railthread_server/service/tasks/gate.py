@@ -1,16 +1,12 @@
 """The verifier's gate, which every group and timetable passes on its way out."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 from railthread.v1.event_pb2 import GroupScheduled
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem
-from railthread.v1.timetable_pb2 import Run, Timetable
-from railthread_server.rules import Verifier
-from railthread_server.rules.capacity_rules import standing_places
-from railthread_server.rules.conflicts import Movement, find_conflicts
+from railthread.v1.timetable_pb2 import Timetable
+from railthread_server.rules import GroupVerifier
 from railthread_server.service.errors import internal
 
 
@@ -18,51 +14,14 @@ class Gate:
     """Raises an INTERNAL failure for anything that is not valid."""
 
     def __init__(self, problem: Problem) -> None:
-        self._verifier = Verifier(problem)
-        self._limited_stations = standing_places(problem).keys()
-        # What the runs of earlier groups hold, each run by its position in `_runs`.
-        self._runs: list[Run] = []
-        self._run_of_train: dict[str, int] = {}
-        self._run_on_subthread: dict[str, int] = {}
-        self._on_track: dict[tuple[str, str, str], list[tuple[Movement, int]]] = defaultdict(list)
-        self._in_station: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+        self._verifier = GroupVerifier(problem)
 
     def pass_timetable(self, timetable: Timetable) -> None:
         _refuse("timetable", self._verifier.verify(timetable).faults)
 
     def pass_group(self, group: GroupScheduled) -> None:
         """Check a group on its own and against the groups passed before it."""
-        # To verify all groups so far each time would be quadratic. Only the runs met can matter.
-        first = len(self._runs)
-        met = {other for run in group.runs for other in self._enter(run) if other < first}
-        runs = [*(self._runs[other] for other in sorted(met)), *group.runs]
-        _refuse("group", self._verifier.verify_runs(runs))
-
-    def _enter(self, run: Run) -> Iterator[int]:
-        """Record what a run holds, and yield the runs that it may be at odds with."""
-        number = len(self._runs)
-        self._runs.append(run)
-        yield self._run_of_train.setdefault(run.train_id, number)
-        for leg in run.legs:
-            yield self._run_on_subthread.setdefault(leg.id, number)
-            if track := leg.track:
-                times = leg.departure_time.seconds, leg.arrival_time.seconds
-                yield from self._enter_track((leg.from_station, leg.to_station, track, *times))
-        for leg, onward in pairwise(run.legs if self._limited_stations else ()):
-            if leg.to_station in self._limited_stations:
-                start, end = leg.arrival_time.seconds, onward.departure_time.seconds
-                stays = self._in_station[leg.to_station]
-                yield from (other for since, until, other in stays if since < end and start < until)
-                stays.append((start, end, number))
-
-    def _enter_track(self, movement: Movement) -> Iterator[int]:
-        start, end, track, departure, arrival = movement
-        uses = self._on_track[(start, end, track) if start < end else (end, start, track)]
-        for earlier, other in uses:
-            overlaps = earlier[3] < arrival and departure < earlier[4]
-            if overlaps and any(find_conflicts([earlier, movement])):
-                yield other
-        uses.append((movement, len(self._runs) - 1))
+        _refuse("group", self._verifier.verify_group(group.runs))
 
 
 def _refuse(what: str, faults: Sequence[Fault]) -> None:

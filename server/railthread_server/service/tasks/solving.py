@@ -12,8 +12,7 @@ from railthread.v1.timetable_pb2 import STATUS_OPTIMAL, Timetable
 from railthread_server.service.errors import CallFailure
 from railthread_server.service.solves.steps import Begun, History, Step
 from railthread_server.service.tasks.gate import Gate
-from railthread_server.solver import ModelTooLarge, solve, warm_up
-from railthread_server.solver.solving import time_limit
+from railthread_server.solver import ModelTooLarge, solve, time_limit, warm_up
 
 
 def prepare() -> None:
