@@ -22,6 +22,7 @@ _CHANNEL_OPTIONS = {
     # Pings find a link that died without a word. The server must allow them this often.
     "grpc.keepalive_time_ms": 30_000,
     "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.ping_timeout_ms": 20_000,  # What gRPC really waits for a ping's answer.
     "grpc.http2.max_pings_without_data": 0,
     # By default gRPC leaves a restarted server alone for up to two minutes.
     "grpc.initial_reconnect_backoff_ms": 200,
@@ -85,7 +86,7 @@ class Connection:
 
 
 def _check_address(address: str) -> None:
-    if re.match(r"(unix|unix-abstract|dns|ipv4|ipv6):\D", address):
+    if re.match(r"(unix|unix-abstract|dns|ipv4|ipv6):\d*\D", address):  # gRPC's own forms.
         return
     match = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", address)
     if not match or not 0 < int(match[1]) < 1 << 16:

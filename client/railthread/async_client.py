@@ -8,10 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar, Unpack
 
 import grpc
+from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from railthread import _status
+from railthread import _health, _status
 from railthread._aware_times import present
 from railthread._connection import Connection
 from railthread._options import OptionFields, Seconds, merge_options, to_duration
@@ -292,6 +293,11 @@ class AsyncClient(Connection):
     async def delete_job(self, job_id: str, *, timeout: Seconds | None = None) -> None:
         """As `Client.delete_job`."""
         await self._call(self._jobs.DeleteJob, jobs.DeleteJobRequest(job_id=job_id), timeout)
+
+    async def health(self, *, timeout: Seconds | None = None) -> bool:
+        """As `Client.health`."""
+        check = self._channel.unary_unary(*_health.CHECK)
+        return _health.is_serving(await self._call(check, Empty(), timeout))
 
     async def close(self) -> None:
         """As `Client.close`."""

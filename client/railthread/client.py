@@ -8,10 +8,11 @@ from functools import cached_property
 from typing import Self, TypeVar, Unpack
 
 import grpc
+from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from railthread import _status
+from railthread import _health, _status
 from railthread._aware_times import present
 from railthread._connection import Connection
 from railthread._options import OptionFields, Seconds, merge_options, to_duration
@@ -303,6 +304,11 @@ class Client(Connection):
     def delete_job(self, job_id: str, *, timeout: Seconds | None = None) -> None:
         """Remove a job that has ended, with its problem and events."""
         self._call(self._jobs.DeleteJob, jobs.DeleteJobRequest(job_id=job_id), timeout)
+
+    def health(self, *, timeout: Seconds | None = None) -> bool:
+        """Return whether the server takes calls: False once it has begun to shut down."""
+        check = self._channel.unary_unary(*_health.CHECK)
+        return _health.is_serving(self._call(check, Empty(), timeout))
 
     def close(self) -> None:
         """Cancel the calls under way and drop the connection. Jobs go on."""

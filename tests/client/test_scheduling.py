@@ -4,6 +4,7 @@ import pytest
 
 import railthread
 from railthread import InvalidInputError, Problem, Status, UnavailableError
+from railthread._connection import _CHANNEL_OPTIONS
 from tests.client.relay import closed_port, faulty_link
 from tests.client.twins import both_clients
 from tests.problems import routes, stored, subthread, train
@@ -108,3 +109,16 @@ def test_a_silent_link_ends_at_the_timeout(connect, server):
         pytest.raises(railthread.DeadlineExceededError),
     ):
         client.validate(stored("tiny/case-00.json"), timeout=0.2)
+
+
+def test_pings_find_a_silent_link_as_soon_as_the_settings_say(server, monkeypatch):
+    for name, value in _CHANNEL_OPTIONS.items():
+        if name.endswith(("keepalive_time_ms", "timeout_ms")):
+            monkeypatch.setitem(_CHANNEL_OPTIONS, name, value // 50)
+    with (
+        faulty_link(server.address, after_bytes=1_000) as address,
+        railthread.Client(address) as client,
+        pytest.raises(UnavailableError, match="ping timeout"),
+    ):
+        # Left to itself, gRPC would wait a minute for a ping's answer.
+        client.validate(Problem(trains=[{}] * 100), timeout=45)

@@ -5,8 +5,10 @@ from railthread import (
     Client,
     InvalidInputError,
     NotFoundError,
+    Possession,
     Problem,
     Timetable,
+    Train,
     UnavailableError,
 )
 from railthread._connection import Connection
@@ -18,6 +20,11 @@ EVERY_CALL = [
     lambda client: list(client.stream(Problem())),
     lambda client: client.validate(Problem()),
     lambda client: client.verify(Problem(), Timetable()),
+    lambda client: client.replan(Problem(), Timetable()),
+    lambda client: client.offer_routes(Train()),
+    lambda client: client.find_spare_capacity(Train()),
+    lambda client: client.find_bottlenecks(Problem()),
+    lambda client: client.find_possession_window(Problem(), Possession(), 60),
     lambda client: client.submit_job(Problem()),
     lambda client: list(client.watch_job("job")),
     lambda client: client.get_job("job"),
@@ -44,9 +51,10 @@ def test_the_right_certificates_and_token_are_let_in(connect, secured):
 
 @both_clients
 @pytest.mark.parametrize("token", [None, "another"])
-def test_every_call_fails_without_the_token(connect, secured, token):
+def test_every_call_but_health_fails_without_the_token(connect, secured, token):
     address, settings = secured
     with connect(address, **settings | {"token": token}) as client:
+        assert client.health() is True
         for call in EVERY_CALL:
             with pytest.raises(AuthenticationError):
                 call(client)
@@ -104,3 +112,8 @@ def test_a_token_leaves_the_machine_unencrypted_only_on_request():
 def test_an_address_must_be_host_and_port(address):
     with pytest.raises(InvalidInputError, match="is not HOST:PORT"):
         Connection(address)
+
+
+@pytest.mark.parametrize("address", ["ipv4:127.0.0.1:1", "dns:///localhost:1", "unix:/run/x"])
+def test_an_address_may_be_in_one_of_grpcs_own_forms(address):
+    assert Connection(address).address == address

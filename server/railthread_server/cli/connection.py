@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _DEFAULT_SERVER = "127.0.0.1:50051"
 
 
-def _setting(name: str, help: str, metavar: str | None = None) -> Any:
+def setting(name: str, help: str, metavar: str | None = None) -> Any:
     """Return an option that its RAILTHREAD_* variable sets too."""
     variable = f"RAILTHREAD_{name.upper().replace('-', '_')}"
     return typer.Option(
@@ -28,31 +28,31 @@ def _setting(name: str, help: str, metavar: str | None = None) -> Any:
 class Security:
     """How to trust a server and be trusted by it."""
 
-    tls: Annotated[bool, _setting("tls", "Encrypt, and trust public authorities.")] = False
+    tls: Annotated[bool, setting("tls", "Encrypt, and trust public authorities.")] = False
     ca_cert: Annotated[
-        Path | None, _setting("ca-cert", "Encrypt, and trust the authorities in this PEM.", "FILE")
+        Path | None, setting("ca-cert", "Encrypt, and trust the authorities in this PEM.", "FILE")
     ] = None
     client_cert: Annotated[
-        Path | None, _setting("client-cert", "Your PEM certificate, for mutual TLS.", "FILE")
+        Path | None, setting("client-cert", "Your PEM certificate, for mutual TLS.", "FILE")
     ] = None
     client_key: Annotated[
-        Path | None, _setting("client-key", "The private key of --client-cert.", "FILE")
+        Path | None, setting("client-key", "The private key of --client-cert.", "FILE")
     ] = None
     server_name: Annotated[
         str | None,
-        _setting("server-name", "The name in the server's certificate, if not its host.", "NAME"),
+        setting("server-name", "The name in the server's certificate, if not its host.", "NAME"),
     ] = None
     token_file: Annotated[
-        Path | None, _setting("token-file", "A file whose first line is the bearer token.", "FILE")
+        Path | None, setting("token-file", "A file whose first line is the bearer token.", "FILE")
     ] = None
     token: Annotated[
         str | None,
-        _setting(
+        setting(
             "token", "The bearer token. Other users can see a flag: use the variable.", "TOKEN"
         ),
     ] = None
     insecure: Annotated[
-        bool, _setting("insecure", "Let the token leave this machine unencrypted.")
+        bool, setting("insecure", "Let the token leave this machine unencrypted.")
     ] = False
 
     def client(self, address: str) -> "Client":
@@ -101,9 +101,9 @@ def private_server(*, solves: bool = True) -> Iterator[Server]:
 
 
 _OptionalAddress = Annotated[
-    str | None, _setting("server", "The server to call. Default: start a private one.", "HOST:PORT")
+    str | None, setting("server", "The server to call. Default: start a private one.", "HOST:PORT")
 ]
-_Address = Annotated[str, _setting("server", "The server to call.", "HOST:PORT")]
+_Address = Annotated[str, setting("server", "The server to call.", "HOST:PORT")]
 takes_security = takes("security", Security)
 
 

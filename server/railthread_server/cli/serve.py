@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from railthread_server.cli import exit_codes
-from railthread_server.cli.connection import _setting, takes_client
+from railthread_server.cli.connection import setting, takes_client
 from railthread_server.cli.terminal import say
 from railthread_server.service.settings import LOG_LEVELS, Settings
 
@@ -16,63 +16,63 @@ if TYPE_CHECKING:
 
 def serve(
     listen: Annotated[
-        str, _setting("listen", "Where to take calls. Port 0 picks a free one.", "HOST:PORT")
+        str, setting("listen", "Where to take calls. Port 0 picks a free one.", "HOST:PORT")
     ] = Settings.listen,
     metrics_listen: Annotated[
-        str | None, _setting("metrics-listen", "Where to serve Prometheus metrics.", "HOST:PORT")
+        str | None, setting("metrics-listen", "Where to serve Prometheus metrics.", "HOST:PORT")
     ] = Settings.metrics_listen,
     data_dir: Annotated[
-        Path | None, _setting("data-dir", "Where jobs are kept. Default: only until exit.", "DIR")
+        Path | None, setting("data-dir", "Where jobs are kept. Default: only until exit.", "DIR")
     ] = Settings.data_dir,
     retention_days: Annotated[
-        float, _setting("retention-days", "How long an ended job is kept. 0: for ever.", "DAYS")
+        float, setting("retention-days", "How long an ended job is kept. 0: for ever.", "DAYS")
     ] = Settings.retention_days,
     workers: Annotated[
-        int, _setting("workers", "How many solves run at once.", "N")
+        int, setting("workers", "How many solves run at once.", "N")
     ] = Settings.workers,
     warm_workers: Annotated[
-        int, _setting("warm-workers", "How many solvers stay loaded while idle.", "N")
+        int, setting("warm-workers", "How many solvers stay loaded while idle.", "N")
     ] = Settings.warm_workers,
     worker_memory_mb: Annotated[
         int,
-        _setting("worker-memory-mb", "The memory cap of a worker. 0: 3/4 of the machine.", "MB"),
+        setting("worker-memory-mb", "The memory cap of a worker. 0: 3/4 of the machine.", "MB"),
     ] = Settings.worker_memory_mb,
     max_queue: Annotated[
-        int, _setting("max-queue", "How many solves and jobs may wait.", "N")
+        int, setting("max-queue", "How many solves and jobs may wait.", "N")
     ] = Settings.max_queue,
     max_message_mb: Annotated[
-        int, _setting("max-message-mb", "The largest request.", "MB")
+        int, setting("max-message-mb", "The largest request.", "MB")
     ] = Settings.max_message_mb,
     heartbeat_seconds: Annotated[
-        float, _setting("heartbeat-seconds", "The longest silence between events.", "SECONDS")
+        float, setting("heartbeat-seconds", "The longest silence between events.", "SECONDS")
     ] = Settings.heartbeat_seconds,
     shutdown_grace_seconds: Annotated[
-        float, _setting("shutdown-grace-seconds", "How long calls may take to end.", "SECONDS")
+        float, setting("shutdown-grace-seconds", "How long calls may take to end.", "SECONDS")
     ] = Settings.shutdown_grace_seconds,
     cluster: Annotated[
-        str | None, _setting("cluster", "Solve on the workers of this Dask scheduler.", "ADDRESS")
+        str | None, setting("cluster", "Solve on the workers of this Dask scheduler.", "ADDRESS")
     ] = Settings.cluster,
     tls_cert: Annotated[
-        Path | None, _setting("tls-cert", "The PEM certificate chain. Turns on TLS.", "FILE")
+        Path | None, setting("tls-cert", "The PEM certificate chain. Turns on TLS.", "FILE")
     ] = Settings.tls_cert,
     tls_key: Annotated[
-        Path | None, _setting("tls-key", "The private key of --tls-cert.", "FILE")
+        Path | None, setting("tls-key", "The private key of --tls-cert.", "FILE")
     ] = Settings.tls_key,
     tls_client_ca: Annotated[
         Path | None,
-        _setting("tls-client-ca", "Require client certificates from these CAs.", "FILE"),
+        setting("tls-client-ca", "Require client certificates from these CAs.", "FILE"),
     ] = Settings.tls_client_ca,
     token: Annotated[
-        str | None, _setting("token", "Require this bearer token. Prefer the variable.", "TOKEN")
+        str | None, setting("token", "Require this bearer token. Prefer the variable.", "TOKEN")
     ] = Settings.token,
     token_file: Annotated[
-        Path | None, _setting("token-file", "Require one of these tokens, one a line.", "FILE")
+        Path | None, setting("token-file", "Require one of these tokens, one a line.", "FILE")
     ] = Settings.token_file,
     insecure: Annotated[
-        bool, _setting("insecure", "Listen beyond loopback without TLS or authentication.")
+        bool, setting("insecure", "Listen beyond loopback without TLS or authentication.")
     ] = Settings.insecure,
     log_level: Annotated[
-        str, _setting("log-level", f"One of {', '.join(LOG_LEVELS)}.", "LEVEL")
+        str, setting("log-level", f"One of {', '.join(LOG_LEVELS)}.", "LEVEL")
     ] = Settings.log_level,
 ) -> None:
     """Run the server until SIGTERM or Ctrl-C."""
@@ -90,10 +90,7 @@ def health(
     ] = 5,
 ) -> None:
     """Ask a server whether it takes calls. Exits with 0 if it does, and otherwise with 1."""
-    from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
-    from grpc_health.v1.health_pb2_grpc import HealthStub
-
-    answer = client._call(HealthStub(client._channel).Check, HealthCheckRequest(), timeout)
-    say(HealthCheckResponse.ServingStatus.Name(answer.status))
-    if answer.status != HealthCheckResponse.SERVING:
+    is_serving = client.health(timeout=timeout)
+    say("SERVING" if is_serving else "NOT_SERVING")
+    if not is_serving:
         raise typer.Exit(exit_codes.NO_RESULT)
