@@ -7,14 +7,16 @@ from contextlib import ExitStack
 
 import pytest
 
-from railthread import Client, JobState
+from railthread import Client, InvalidInputError, JobState, Possession
 from railthread_server import embedded_server
+from tests.problems import at, subthread, train
 from tests.service.support import (
     FOR_EVER,
     assert_whole_stream,
     congested,
     is_gone,
     of_kind,
+    one_train,
     paper,
     rank,
     read_until,
@@ -66,6 +68,24 @@ def test_a_cluster_streams_the_same_events_as_local_workers(cluster, client):
     for wanted in ("started", "group_scheduled", "finished"):
         assert of_kind(wanted, remote) == of_kind(wanted, local)
     assert solvers(cluster.server.pid) == []
+
+
+def test_a_cluster_answers_planning_questions_as_local_workers_do(cluster, client):
+    problem, extra = one_train(), train("T2", "AB")
+    problem.subthreads.append(subthread("s2", "AB", 30, 45))
+    works = Possession(station_a="A", station_b="B", start_time=at(0), end_time=at(60))
+
+    def answers(client):
+        job = client.submit_job(problem)
+        list(client.watch_job(job.id))
+        with pytest.raises(InvalidInputError, match=r"^count: "):
+            client.find_bottlenecks(problem, count=-1)
+        offers = client.offer_routes(extra, job_id=job.id).offers
+        return offers, client.find_possession_window(problem, works, 20 * 60).windows
+
+    remote = answers(cluster.client)
+    assert all(remote)
+    assert remote == answers(client)
 
 
 def test_a_job_outlives_its_dask_worker(cluster):

@@ -16,8 +16,10 @@ from railthread import (
 from railthread.v1.job_service_pb2 import ListJobsRequest
 from railthread.v1.job_service_pb2_grpc import JobServiceStub
 from railthread_server import embedded_server
+from tests.problems import subthread, train
 from tests.service.support import (
     FOR_EVER,
+    PATIENCE,
     assert_whole_stream,
     congested,
     of_kind,
@@ -147,9 +149,15 @@ def test_a_bad_listing_request_names_its_field(channel, fields):
     assert caught.value.details().startswith(*fields)
 
 
-def test_retention_removes_ended_jobs_only():
-    settings = {"retention_days": 0.2 / 86_400, "workers": 1}
+def test_retention_spares_a_running_job_and_offers_do_not_wait_for_it():
+    settings = {"retention_days": 0.2 / 86_400, "workers": 1, "warm_workers": 2, "max_queue": 1}
     with embedded_server(**settings) as server, Client(server.address) as client:
+        plan = {"problem": one_train(), "timetable": client.solve(one_train())}
+        plan["problem"].subthreads.append(subthread("s2", "AB", 30, 45))
         lasting = client.submit_job(congested(), time_limit=FOR_EVER)
-        client.cancel_job(client.submit_job(one_train()).id)
+        queued = client.submit_job(one_train())
+        (offer,) = client.offer_routes(train("T2", "AB"), **plan, timeout=PATIENCE).offers
+        assert offer.legs[0].id == "s2"
+
+        client.cancel_job(queued.id)
         wait_for(lambda: [job.id for job in client.list_jobs()] == [lasting.id])

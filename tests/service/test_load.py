@@ -20,7 +20,6 @@ from tests.service.support import (
     one_train,
     paper,
     read_until,
-    run_command,
     wait_for,
 )
 
@@ -32,15 +31,14 @@ def test_a_full_queue_refuses_solves_with_advice_and_holds_up_nothing_else(
         read_until("group_scheduled", stream)
         queued = [small_client.submit_job(one_train(), request_id=f"full-{n}") for n in (1, 2)]
         assert metric(small_server, "railthread_queued_solves") == 2
-        for call in (small_client.solve, small_client.submit_job):
+        for call in (small_client.solve, small_client.submit_job, small_client.find_bottlenecks):
             with pytest.raises(ResourceExhaustedError, match="queue of 2 is full") as caught:
                 call(one_train())
             assert caught.value.retry_after.total_seconds() >= 1
 
         assert small_client.submit_job(one_train(), request_id="full-1").id == queued[0].id
         assert not small_client.validate(paper(), timeout=PATIENCE).faults
-        health = run_command("health", "--server", small_server.address, "--timeout", PATIENCE)
-        assert (health.returncode, health.stdout) == (0, "SERVING\n")
+        assert small_client.health(timeout=PATIENCE)
 
         cancelled = small_client.cancel_job(queued[1].id)
         assert cancelled.state == JobState.JOB_STATE_CANCELLED

@@ -9,6 +9,8 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from railthread import Client, JobState, SearchLimit, UnavailableError
+from railthread.v1.planning_pb2 import FindPossessionWindowRequest
+from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceStub
 from tests.service.support import (
     FOR_EVER,
     PATIENCE,
@@ -65,7 +67,7 @@ def test_a_resumed_job_has_its_best_timetable_before_any_solver_is_back(tmp_path
 def test_sigterm_ends_streams_with_their_best_and_leaves_jobs_to_the_next_server(tmp_path):
     flags = ("--data-dir", tmp_path / "data", "--shutdown-grace-seconds", PATIENCE)
     with (
-        serve_command(tmp_path, *flags) as server,
+        serve_command(tmp_path, *flags, "--heartbeat-seconds", 0.1) as server,
         grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)]) as channel,
     ):
         health = HealthStub(channel).Watch(HealthCheckRequest())
@@ -75,6 +77,8 @@ def test_sigterm_ends_streams_with_their_best_and_leaves_jobs_to_the_next_server
         job = server.client.submit_job(one_train())
         queued = server.client.stream(one_train())
         next(queued)
+        question = SchedulerServiceStub(channel).FindPossessionWindow(FindPossessionWindowRequest())
+        assert next(question).HasField("progress")  # A heartbeat from the queue.
         workers = psutil.Process(server.pid).children()
 
         server.process.send_signal(signal.SIGTERM)
@@ -82,6 +86,8 @@ def test_sigterm_ends_streams_with_their_best_and_leaves_jobs_to_the_next_server
         events += stream
         with pytest.raises(UnavailableError, match="shutting down"):
             list(queued)
+        with pytest.raises(grpc.RpcError, match="shutting down"):
+            list(question)
         assert server.process.wait(PATIENCE) == 0
     assert all(map(is_gone, workers))
     assert_whole_stream(events)

@@ -1,14 +1,9 @@
-import ipaddress
 import ssl
 import urllib.error
 import urllib.request
-from datetime import UTC, datetime, timedelta
 
 import grpc
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from railthread import Client
 from railthread.v1 import job_service_pb2, scheduler_service_pb2
@@ -16,6 +11,7 @@ from railthread_server import StartupError
 from railthread_server.service.addresses import ListenAddress
 from railthread_server.service.security import Security
 from railthread_server.service.settings import Settings
+from tests.client.secured import self_signed
 from tests.service.support import one_train, run_command, serve_command
 
 HEALTH = "/grpc.health.v1.Health/Check"
@@ -31,29 +27,11 @@ GUARDED = [
 TOKENS = ["from-the-file", "also-from-the-file", "from-the-environment"]
 
 
-def write_certificate(folder, name):
-    """A self-signed certificate for loopback, which is its own authority."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    subject = x509.Name.from_rfc4514_string(f"CN={name}")
-    now, day = datetime.now(UTC), timedelta(days=1)
-    loopback = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
-    certificate = (
-        x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
-        .add_extension(x509.SubjectAlternativeName([loopback]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    (folder / f"{name}.pem").write_bytes(certificate.public_bytes(pem))
-    (folder / f"{name}.key").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-
-
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
     for name in ("server", "client", "stranger"):
-        write_certificate(folder, name)
+        self_signed(folder, name)
     (folder / "tokens").write_text(f"# Control room\n{TOKENS[0]}\n\n{TOKENS[1]}\n")
     return folder
 

@@ -28,7 +28,7 @@ class JobServicer:
         self._runner = runner
 
     async def SubmitJob(self, call: Call) -> bytes:
-        order = await self._dispatcher.ask("checks.admit_job", call.request)
+        order = await self._dispatcher.check("checks.admit_job", call.request)
         job = await self._whole_job(await self._runner.submit(order))
         return wire.wrap(jobs.SubmitJobResponse.JOB_FIELD_NUMBER, job)
 

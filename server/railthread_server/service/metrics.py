@@ -10,8 +10,8 @@ CALLS = Counter("railthread_calls", "Calls that have ended.", ["method", "code"]
 CALL_SECONDS = Histogram(
     "railthread_call_seconds", "How long calls took.", ["method"], buckets=_SECONDS
 )
-QUEUED_SOLVES = Gauge("railthread_queued_solves", "Solves and jobs that wait for a worker.")
-RUNNING_SOLVES = Gauge("railthread_running_solves", "Solves and jobs that have a worker.")
+QUEUED_SOLVES = Gauge("railthread_queued_solves", "Searches that wait for a worker.")
+RUNNING_SOLVES = Gauge("railthread_running_solves", "Searches that have a worker.")
 QUEUE_SECONDS = Histogram(
     "railthread_queue_seconds", "How long solves waited for a worker.", buckets=_SECONDS
 )

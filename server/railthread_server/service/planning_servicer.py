@@ -2,8 +2,10 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from google.rpc import code_pb2
 
@@ -16,6 +18,8 @@ from railthread_server.service.solves.dispatcher import Dispatcher
 from railthread_server.service.solves.questions import Answer, StoredJob
 from railthread_server.service.workers.seam import OnMessage
 
+T = TypeVar("T")
+
 # Writing and verifying an answer takes about a second for so many bytes of request.
 _BYTES_A_SECOND = 4e6
 
@@ -27,17 +31,18 @@ class PlanningServicer:
         self._heartbeat_seconds = heartbeat_seconds
 
     async def Replan(self, call: Call) -> bytes:
-        response: bytes = await self._ask(call, "planning.replan")
+        response: bytes = await self._plan(call, "planning.replan")
         return response
 
     async def OfferRoutes(self, call: Call) -> bytes:
-        return await self._ask_about_job(call, "planning.offer_routes")
+        ask = partial(self._dispatcher.offer, "planning.offer_routes", call.request)
+        return await _until_shutdown(call, self._ask_about_job(ask))
 
     async def FindSpareCapacity(self, call: Call) -> bytes:
-        return await self._ask_about_job(call, "planning.find_spare_capacity")
+        return await self._ask_about_job(partial(self._plan, call, "planning.find_spare_capacity"))
 
     async def FindBottlenecks(self, call: Call) -> bytes:
-        response: bytes = await self._ask(call, "planning.find_bottlenecks")
+        response: bytes = await self._plan(call, "planning.find_bottlenecks")
         return response
 
     async def FindPossessionWindow(self, call: Call) -> None:
@@ -51,7 +56,7 @@ class PlanningServicer:
             news.set()
 
         search = asyncio.create_task(
-            self._ask(call, "planning.find_possession_window", on_message=take)
+            self._plan(call, "planning.find_possession_window", on_message=take)
         )
         search.add_done_callback(lambda _: news.set())
         try:
@@ -65,11 +70,11 @@ class PlanningServicer:
         finally:
             search.cancel()
 
-    async def _ask_about_job(self, call: Call, task: str) -> bytes:
+    async def _ask_about_job(self, ask: Callable[[StoredJob | None], Awaitable[Answer]]) -> bytes:
         """A job is read from the store and sent only to a worker that does not have it loaded."""
-        answer: Answer = await self._ask(call, task, None)
+        answer = await ask(None)
         if answer.response is None:
-            answer = await self._ask(call, task, await self._stored_job(answer.job_id))
+            answer = await ask(await self._stored_job(answer.job_id))
         elif answer.job_id:
             await self._store.job(answer.job_id)  # It may have been deleted since it was loaded.
         assert answer.response is not None
@@ -85,7 +90,7 @@ class PlanningServicer:
             raise CallFailure(code_pb2.FAILED_PRECONDITION, message)
         return StoredJob(await self._store.request(job_id), best.timetable())
 
-    async def _ask(
+    async def _plan(
         self, call: Call, task: str, *arguments: object, on_message: OnMessage | None = None
     ) -> Any:
         margin = min(0.3 + 0.05 * (call.deadline - time.time()), 2)
@@ -93,10 +98,16 @@ class PlanningServicer:
         work = self._dispatcher.plan(
             task, call.request, stop_time, *arguments, on_message=on_message
         )
-        try:
-            await asyncio.wait([work, call.shutdown], return_when=asyncio.FIRST_COMPLETED)
-            if not work.done():
-                raise shutting_down()
-            return work.result()
-        finally:
-            work.cancel()
+        return await _until_shutdown(call, work)
+
+
+async def _until_shutdown(call: Call, work: Coroutine[Any, Any, T]) -> T:
+    task = asyncio.create_task(work)
+    try:
+        ends: list[asyncio.Future[Any]] = [task, call.shutdown]
+        await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+        if not task.done():
+            raise shutting_down()
+        return task.result()
+    finally:
+        task.cancel()

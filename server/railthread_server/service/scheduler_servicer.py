@@ -31,11 +31,11 @@ class SchedulerServicer(PlanningServicer):
                     await call.send(wire.wrap(SolveStreamResponse.EVENT_FIELD_NUMBER, event))
 
     async def Validate(self, call: Call) -> bytes:
-        response: bytes = await self._dispatcher.ask("checks.validate", call.request)
+        response: bytes = await self._dispatcher.check("checks.validate", call.request)
         return response
 
     async def Verify(self, call: Call) -> bytes:
-        response: bytes = await self._dispatcher.ask("checks.verify", call.request)
+        response: bytes = await self._dispatcher.check("checks.verify", call.request)
         return response
 
     @asynccontextmanager
@@ -43,7 +43,7 @@ class SchedulerServicer(PlanningServicer):
         """Solve a SolveRequest or a SolveStreamRequest, which are the same on the wire."""
         accept_time = time.time()
         self._dispatcher.require_room()
-        admission: Admission = await self._dispatcher.ask("checks.admit_solve", call.request)
+        admission: Admission = await self._dispatcher.check("checks.admit_solve", call.request)
         self._dispatcher.require_room()
 
         async def load_request() -> bytes:

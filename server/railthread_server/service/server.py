@@ -37,6 +37,7 @@ _GRPC_OPTIONS = {
     # Pings find a caller whose link died without a word. Callers may ping as often as they like.
     "grpc.keepalive_time_ms": 20_000,
     "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.ping_timeout_ms": 20_000,  # What gRPC really waits for a ping's answer.
     "grpc.keepalive_permit_without_calls": 1,
     "grpc.http2.max_pings_without_data": 0,
     "grpc.http2.max_ping_strikes": 0,
@@ -106,7 +107,7 @@ async def _solvers(settings: Settings, first: WorkerProcess | None) -> Workers:
     if not settings.cluster:
         return LocalPool(
             SOLVER_PREPARATION,
-            size=settings.workers,
+            size=settings.workers + 1,  # See Lanes.offer_turn.
             warm=settings.warm_workers,
             memory_mb=settings.worker_memory_mb,
             first=first,

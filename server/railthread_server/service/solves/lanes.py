@@ -25,6 +25,8 @@ class Lanes:
         self.solvers = solvers
         self.checkers = checkers
         self._turns = asyncio.Semaphore(solves_at_once)
+        # An offer is wanted at once, so one at a time may use a solver besides those of the turns.
+        self.offer_turn = asyncio.Lock()
         self.usual_turn_seconds = 1.0
 
     @asynccontextmanager

@@ -1,4 +1,4 @@
-"""Planners' questions. Each takes a serialised request, and the Unix time at which to stop."""
+"""Planners' questions. Each takes a serialised request. A `stop_time` is a Unix time."""
 
 import time
 from collections import OrderedDict
@@ -13,10 +13,9 @@ from railthread.v1 import planning_pb2 as pb
 from railthread.v1.scheduler_service_pb2 import SolveRequest
 from railthread.v1.timetable_pb2 import Timetable
 from railthread_server import planning
-from railthread_server.planning.requests import inside
 from railthread_server.rules import InvalidInput
 from railthread_server.service import wire
-from railthread_server.service.errors import CallFailure, internal, invalid
+from railthread_server.service.errors import CallFailure, inside, internal, invalid
 from railthread_server.service.solves.questions import Answer, StoredJob
 from railthread_server.service.tasks import limits
 from railthread_server.solver import ModelTooLarge
@@ -34,7 +33,7 @@ def replan(request: bytes, stop_time: float) -> bytes:
         return planning.replan(parsed, stop_time - time.time()).SerializeToString()
 
 
-def offer_routes(request: bytes, stop_time: float, stored: StoredJob | None) -> Answer:
+def offer_routes(request: bytes, stored: StoredJob | None) -> Answer:
     with _asked(pb.OfferRoutesRequest, request) as parsed:
         return _with_job(parsed.job_id, stored, lambda job: planning.offer_routes(parsed, job))
 
