@@ -146,6 +146,6 @@ def bottlenecks(
     if as_json:
         show_json(answer)
     else:
-        show_verdict(answer.timetable)
+        show_verdict(answer.baseline)
         say()
         show_bottlenecks(problem, answer.bottlenecks, answer.limit_reached)
