@@ -181,6 +181,54 @@ def test_a_catalogue_that_is_numbered_anew_changes_nothing():
     assert (answer.timetable.objective, list(answer.changes)) == (30, [])
 
 
+def numbered(problem):
+    for number, leg in enumerate(problem.subthreads, start=1):
+        leg.id = str(number)
+    return problem
+
+
+def test_begun_legs_whose_rows_are_deleted_give_up_their_numbers():
+    problem = numbered(line(train("T", "AC"), train("U", "AC", ready=30)))
+    timetable = in_force(problem, T="1 4", U="2 5")
+    for now, expected in (
+        (5, {"T": ["1 (old)", "3"], "U": ["1", "4"]}),
+        (35, {"T": ["1 (old)", "2"], "U": ["1 (old) (old)", "3"]}),
+    ):
+        del problem.subthreads[0]
+        answer = replanned(numbered(problem), timetable, now)
+        timetable = answer.timetable
+        assert (routes(timetable), list(answer.changes)) == (expected, [])
+
+
+def test_a_late_arrival_is_not_hidden_by_a_twin_of_its_subthread(one_train):
+    problem, timetable = one_train
+    problem.subthreads.append(subthread("twin", "AB", 0, 10))
+    problem.subthreads[0].arrival_time = at(25)
+    assert routes(replanned(problem, timetable, 5).timetable) == {"T": ["ab1", "bc2"]}
+
+
+def test_one_twin_does_not_turn_several_delays_into_new_ids():
+    problem = line(train("T", "AC"), train("U", "AC", ready=30))
+    timetable = in_force(problem, T="ab1 bc1", U="ab2 bc2")
+    for leg in problem.subthreads:
+        leg.departure_time.seconds += 60
+        leg.arrival_time.seconds += 60
+    problem.subthreads.append(subthread("twin", "BC", 50, 60))
+    answer = replanned(problem, timetable, 5, change_penalty=10)
+    assert routes(answer.timetable) == routes(timetable)
+
+
+def test_a_late_arrival_holds_while_other_subthreads_slip_by_a_whole_headway():
+    problem = line(train("T", "AC"), train("U", "AC", ready=30))
+    timetable = in_force(problem, T="ab1 bc1", U="ab2 bc2")
+    problem.subthreads[0].arrival_time = at(25)
+    for leg in problem.subthreads[3:]:
+        leg.departure_time.seconds += 1800
+        leg.arrival_time.seconds += 1800
+    first, _ = replanned(problem, timetable, 5).timetable.runs
+    assert first.legs[0] == problem.subthreads[0]
+
+
 def test_a_begun_leg_that_is_omitted_still_holds_its_track():
     problem = Problem(
         subthreads=[

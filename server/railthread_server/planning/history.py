@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from google.protobuf.timestamp_pb2 import Timestamp
@@ -46,6 +48,7 @@ class History:
         # Begun legs that the problem no longer lists.
         self.omitted: list[Subthread] = []
         self._problem = problem
+        self._stated_ids: set[str] = set()
         self._trains = {train.id: train for train in problem.trains}
         self._now = now.seconds if now else -math.inf
         refuse(self._read(timetable), self._check_rules(pinned_train_ids))
@@ -56,7 +59,9 @@ class History:
             for kind, field in (("runs", "legs"), ("unscheduled", "begun_legs"))
             for index, entry in enumerate(getattr(timetable, kind))
         ]
-        matches = iter(match_legs(self._problem, [leg for *_, legs in entries for leg in legs]))
+        stated = [leg for *_, legs in entries for leg in legs]
+        self._stated_ids.update(leg.id for leg in stated)
+        matches = iter(match_legs(self._problem, stated))
         first_use: dict[str, str] = {}
         for entry, field, train_id, legs in entries:
             path, found = f"timetable.{entry}", list(islice(matches, len(legs)))
@@ -108,13 +113,23 @@ class History:
                 was = movement(stated[index - 1]), movement(then)
                 if was != (movement(begun[-1]), movement(leg)):
                     break  # The new times have made the train miss it.
-            begun.append(leg)
-            if not match:
-                self.omitted.append(leg)
+            begun.append(match or self._omit(leg))
         ahead = [match for match in found[len(begun) :] if match]
         return Journey(
             path, is_run, stated, begun, ahead if len(begun) + len(ahead) == len(legs) else None
         )
+
+    def _omit(self, leg: Subthread) -> Subthread:
+        """Record a begun leg that the problem lacks, renamed if its id has gone to another."""
+        self.omitted.append(omitted := deepcopy(leg))
+        if leg.id in self._subthread_ids:
+            while omitted.id in self._subthread_ids or omitted.id in self._stated_ids:
+                omitted.id += " (old)"
+        return omitted
+
+    @cached_property
+    def _subthread_ids(self) -> set[str]:
+        return {leg.id for leg in self._problem.subthreads}
 
     def _check_train(self, path: str, train_id: str, journey: Journey) -> Iterator[Fault]:
         if not journey.begun:

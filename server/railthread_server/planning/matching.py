@@ -32,17 +32,42 @@ def match_legs(problem: Problem, stated: Sequence[Subthread]) -> list[Subthread 
         and not (namesake and movement(leg) == movement(namesake))
     ]
     alike = _alike(problem, stated, altered) if altered else {}
-    # Where a table has no ids, its rows are numbered, and to delete one moves all later ids along.
-    shifted = any(alike[index] and namesakes[index] for index in altered)
-    renumbered = shifted or (not any(namesakes) and sum(map(bool, alike.values())) > 1)
+    evidence = [(stated[index], namesakes[index], alike[index] is not None) for index in altered]
+    renumbered = _ids_have_moved(evidence) if any(namesakes) else sum(map(bool, alike.values())) > 1
+    twins = {twin.id for twin in alike.values() if twin}
     matches = namesakes.copy()
     for index in altered:
-        namesake = namesakes[index]
+        leg, namesake = stated[index], namesakes[index]
         if renumbered:
-            matches[index] = alike[index]
-        elif namesake and way(namesake)[:2] != way(stated[index])[:2]:
+            is_delayed = namesake and namesake.id not in twins and _leaves_alike(leg, namesake)
+            matches[index] = alike[index] or (namesake if is_delayed else None)
+        elif namesake and not _joins_alike(leg, namesake):
             matches[index] = None
     return matches
+
+
+def _ids_have_moved(altered: list[tuple[Subthread, Subthread | None, bool]]) -> bool:
+    """From each altered leg, its namesake, and whether its movement is there under another id.
+
+    Where a table has no ids, its rows are numbered, and to delete one moves all later ids along.
+    A delayed leg can have a twin too, so one such find does not outweigh several plain delays.
+    """
+    votes = []
+    for leg, namesake, has_twin in altered:
+        if namesake and not _joins_alike(leg, namesake):
+            if has_twin:
+                return True
+        elif namesake and not _leaves_alike(leg, namesake):
+            votes.append(has_twin)
+    return any(votes) and votes.count(True) >= votes.count(False)
+
+
+def _joins_alike(one: Subthread, other: Subthread) -> bool:
+    return way(one)[:2] == way(other)[:2]
+
+
+def _leaves_alike(one: Subthread, other: Subthread) -> bool:
+    return way(one) == way(other) and one.departure_time == other.departure_time
 
 
 def _alike(
