@@ -187,7 +187,8 @@ class Explainer:
             result.reason = pb.REASON_SEVERAL_LIMITS
             cause = f"Several limits stand in the way {journey}"
         result.explanation = (
-            f"{cause}. It would have a route {listed(remedies)}, {self._times(diagnosis.legs)}."
+            f"{cause}. Other trains aside, it would have a route {listed(remedies)}, "
+            f"{self._times(diagnosis.legs)}."
         )
         return result
 
