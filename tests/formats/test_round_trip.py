@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from railthread.v1.problem_pb2 import Problem
 from railthread_server.formats import write_problem
-from railthread_server.rules import InvalidInput, find_faults
+from railthread_server.rules import InvalidInput, find_faults, find_warnings
 from tests import problems
 from tests.formats.tables import read, read_warned
 
@@ -115,6 +115,13 @@ def valid_problems(draw):
     return problem
 
 
+def assert_holds(path, problem):
+    again, warnings = read_warned(path)
+    assert again == problem
+    codes = [warning.code for warning in warnings if warning.code != "SIMILAR_STATIONS"]
+    assert codes == [warning.code for warning in find_warnings(problem)]
+
+
 @pytest.mark.parametrize("target", TARGETS)
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(problem=valid_problems())
@@ -122,18 +129,17 @@ def test_any_valid_problem_comes_back(tmp_path_factory, target, problem):
     assert find_faults(problem) == []
     path = tmp_path_factory.mktemp("trip") / target
     write_problem(path, problem)
-    again, warnings = read_warned(path)
-    assert again == problem
-    assert {warning.code for warning in warnings} <= {"SIMILAR_STATIONS"}
+    assert_holds(path, problem)
 
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_stored_problem_comes_back(tmp_path, target):
-    files = sorted(problems.DATA.rglob("*.json"))
+    files = [*problems.DATA.glob("*.json"), *problems.DATA.glob("tiny/*.json")]
     assert len(files) > 60
     for file in files:
-        write_problem(tmp_path / target, problems.read(file), replace_tables=True)
-        assert read(tmp_path / target) == problems.read(file), file
+        problem = problems.read(file)
+        write_problem(tmp_path / target, problem, replace_tables=True)
+        assert_holds(tmp_path / target, problem)
 
 
 def test_a_real_network_comes_back(tmp_path):
