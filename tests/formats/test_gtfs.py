@@ -217,3 +217,26 @@ def test_a_download_that_was_cut_short_is_refused(tmp_path):
 def test_published_feeds_import(name, day, selection, subthreads, stations):
     problem = imported(large_data(f"gtfs/{name}.zip"), day, **selection).problem
     assert (len(problem.subthreads), len(problem.network.stations)) == (subthreads, stations)
+
+
+@pytest.mark.parametrize("times_at_b", ["23:58:00,0:02:00", "0:01:00,0:02:00"])
+def test_a_clock_that_starts_again_at_midnight_puts_no_leg_on_the_wrong_day(tmp_path, times_at_b):
+    calls = f"t,22:00:00,,C,0\nt,23:00:00,,A,1\nt,{times_at_b},B,2\nt,0:30:00,,C,3\n"
+    result = imported(write_feed(tmp_path, stop_times=CALLS + calls))
+    assert "BC" not in [ends for ends, _, _ in legs(result)]
+    assert len(legs(result)) + result.left_out.total() == 3
+
+
+def test_calls_of_an_unlisted_trip_are_counted(tmp_path):
+    feed = write_feed(tmp_path, stop_times=FILES["stop_times"] + "ghost,8:00:00,8:00:00,A,1\n")
+    assert imported(feed).left_out == {"calls of a trip that trips.txt lacks": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "same", "other", "column"),
+    [("routes", "r,2\n", "r,3\n", "route_id"), ("trips", "r,daily,t\n", "r,never,t\n", "trip_id")],
+)
+def test_an_id_may_repeat_only_with_one_meaning(tmp_path, name, same, other, column):
+    assert imported(write_feed(tmp_path, **{name: FILES[name] + same})).trips == 1
+    faults = refused(write_feed(tmp_path, **{name: FILES[name] + other}))
+    assert places(faults) == [(f"{name}.txt, row 3, column {column}", "DUPLICATE_ID")]

@@ -22,6 +22,7 @@ from railthread_server.rules import InvalidInput, find_faults
 # Rail, and the extended types for railway and for suburban railway service.
 _RAIL = frozenset({2, *range(100, 118), 300})
 _MOST_SUBTHREADS = 5_000_000
+_HALF_A_DAY = 12 * 3600
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def _import(feed: Feed, selection: Selection) -> Import:
     services = services_on(feed, selection.day)
     zone = _time_zone(feed)
     stations = read_stations(feed, merge_by_name=selection.merge_by_name)
-    calls = read_calls(feed, read_trips(feed, services, selection.route_types or _RAIL, left_out))
+    wanted = read_trips(feed, services, selection.route_types or _RAIL, left_out)
+    calls = read_calls(feed, wanted, left_out)
     repeats = read_repeats(feed, calls)
     legs = {trip: list(_legs(calls[trip], stations, selection, left_out)) for trip in calls}
     size = sum(len(legs[trip]) * sum(map(len, repeats.get(trip, [range(1)]))) for trip in legs)
@@ -79,7 +81,7 @@ def _import(feed: Feed, selection: Selection) -> Import:
         description = f"The day has {size:,} legs, and the limit is {_MOST_SUBTHREADS:,}."
         raise refusal("--date", "TOO_LARGE", description)
     # GTFS counts from noon minus 12 hours, which is not midnight on the day of a clock change.
-    zero = int(datetime.combine(selection.day, time(12), zone).timestamp()) - 12 * 3600
+    zero = int(datetime.combine(selection.day, time(12), zone).timestamp()) - _HALF_A_DAY
     problem = Problem(time_zone=str(zone))
     trips = 0
     for trip in filter(legs.get, legs):
@@ -124,9 +126,13 @@ def _legs(
         left_out["calls without times, which a leg runs past"] += len(calls) - len(timed)
     if len(timed) < 2:
         left_out["trips with fewer than two timed calls"] += 1
-    for (start, _, departure), (end, arrival, _) in pairwise(timed):
+    latest = 0
+    for (start, reached, departure), (end, arrival, _) in pairwise(timed):
         stops = (start.stop_id, end.stop_id)
-        if any(part in stop for part in selection.excluded_stops for stop in stops):
+        latest = max(latest, reached, departure)
+        if departure < latest - _HALF_A_DAY:
+            left_out["legs after midnight that are timed from 0:00:00, not 24:00:00"] += 1
+        elif any(part in stop for part in selection.excluded_stops for stop in stops):
             left_out["legs at excluded stops"] += 1
         elif start.stop_id not in stations or end.stop_id not in stations:
             left_out["legs at a stop that stops.txt lacks"] += 1

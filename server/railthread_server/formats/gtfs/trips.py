@@ -1,7 +1,7 @@
 """The trips of a day, with their calls and their repeats."""
 
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,13 +21,16 @@ class Call(NamedTuple):
 
 def read_trips(
     feed: Feed, services: Container[str], route_types: Container[int], left_out: Counter[str]
-) -> list[str]:
+) -> dict[str, bool]:
+    """Whether each trip of the feed is wanted."""
     types = {}
-    for row, (route, text) in feed.rows("routes.txt", ("route_id", "route_type")):
+    for row, (route, text) in _keyed_rows(feed, "routes.txt", ("route_id", "route_type")):
         with feed.cell("routes.txt", row, "route_type"):
             types[route] = read_integer(text)
-    trips = []
-    for _, (trip, route, service) in feed.rows("trips.txt", ("trip_id", "route_id", "service_id")):
+    wanted = {}
+    columns = ("trip_id", "route_id", "service_id")
+    for _, (trip, route, service) in _keyed_rows(feed, "trips.txt", columns):
+        wanted[trip] = False
         if service not in services:
             left_out["trips that do not run on this day"] += 1
         elif route not in types:
@@ -35,16 +38,32 @@ def read_trips(
         elif types[route] not in route_types:
             left_out[f"trips of route type {types[route]} (see --route-type)"] += 1
         else:
-            trips.append(trip)
-    return trips
+            wanted[trip] = True
+    return wanted
 
 
-def read_calls(feed: Feed, trips: list[str]) -> dict[str, list[Call]]:
-    """The calls of each trip, in order."""
+def _keyed_rows(feed: Feed, name: str, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """The first row of each id in the first column. A later one that differs is a fault."""
+    firsts: dict[str, tuple[int, list[str]]] = {}
+    for row, cells in feed.rows(name, columns):
+        first_row, first_cells = firsts.setdefault(cells[0], (row, cells))
+        if first_row == row:
+            yield row, cells
+        elif first_cells != cells:
+            complaint = f"is the id of row {first_row} too. Change one."
+            feed.fault(name, row, columns[0], BadCell(cells[0], "DUPLICATE_ID", complaint))
+
+
+def read_calls(
+    feed: Feed, wanted: Mapping[str, bool], left_out: Counter[str]
+) -> dict[str, list[Call]]:
+    """The calls of each wanted trip, in order."""
     name = "stop_times.txt"
-    calls: dict[str, list[Call]] = {trip: [] for trip in trips}
+    calls: dict[str, list[Call]] = {trip: [] for trip in wanted if wanted[trip]}
     columns = ("trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time")
     for row, (trip, sequence, stop_id, arrives, departs) in feed.rows(name, columns):
+        if trip not in wanted:
+            left_out["calls of a trip that trips.txt lacks"] += 1
         if trip not in calls:
             continue
         column = "stop_sequence"
