@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import Message
 
-from railthread._atomic import write_atomically
+from railthread._atomic import replace_files
 from railthread._json.reading import Reading
 from railthread._json.writing import to_json
 from railthread.errors import InvalidFileError
@@ -53,16 +53,35 @@ def _save(message: Message, path: Path) -> None:
     data = to_json(message).encode()
     if path.suffix.lower() == ".gz":
         data = gzip.compress(data, compresslevel=6, mtime=0)
-    write_atomically(path, data)
+    if path.exists() and not path.is_file():
+        # A pipe or a device must not be replaced by a file.
+        path.write_bytes(data)
+    else:
+        replace_files({path: data})
 
 
 def _load(path: Path, message_type: type[_M]) -> _M:
+    descriptor = cast(Descriptor, message_type.DESCRIPTOR)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        description = f"Tables are not read here. Give the {descriptor.name.lower()} as .json."
+        raise _refusal(path, "UNKNOWN_FORMAT", description)
+    document = _parse(path)
+    _refuse_the_other_kind(path, document, descriptor)
     reading = Reading()
-    fields = reading.message(cast(Descriptor, message_type.DESCRIPTOR), _parse(path))
+    fields = reading.message(descriptor, document)
     message = message_type(**fields)
     if reading.faults:
         raise InvalidFileError(reading.faults, path, message, reading.unread_fields)
     return message
+
+
+def _refuse_the_other_kind(path: Path, document: object, wanted: Descriptor) -> None:
+    """Arguments in the wrong order get one fault, not one for each field."""
+    other = (Timetable if wanted is Problem.DESCRIPTOR else Problem).DESCRIPTOR
+    names = {name for field in other.fields for name in (field.name, field.json_name)}
+    if isinstance(document, tuple) and document and all(key in names for key, _ in document):
+        description = f"This is a {other.name.lower()}, where a {wanted.name.lower()} is needed."
+        raise _refusal(path, "WRONG_TYPE", description)
 
 
 def _parse(path: Path) -> object:

@@ -201,3 +201,18 @@ def test_saving_keeps_a_link_and_the_permissions(tmp_path):
     assert link.is_symlink()
     assert read(target) == SMALL
     assert stat.S_IMODE(target.stat().st_mode) == 0o600
+
+
+def test_a_file_of_the_wrong_kind_gets_one_fault_that_says_so(tmp_path):
+    (tmp_path / "plan.json").write_text('{"runs": [], "servedPriority": 0}')
+    (tmp_path / "problem.json").write_text('{"trains": [], "time_zone": "UTC"}')
+    (tmp_path / "plan.xlsx").write_bytes(b"PK\x03\x04\xfd")
+    for load, name, advice in (
+        (files.load_problem, "plan.json", "This is a timetable, where a problem is needed."),
+        (files.load_timetable, "problem.json", "This is a problem, where a timetable is needed."),
+        (files.load_timetable, "plan.xlsx", "Give the timetable as .json."),
+    ):
+        with pytest.raises(InvalidFileError) as caught:
+            load(tmp_path / name)
+        [fault] = caught.value.faults
+        assert fault.description.endswith(advice)

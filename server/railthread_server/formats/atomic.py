@@ -1,19 +1,19 @@
-"""Writes that happen completely or not at all."""
+"""Writes that happen completely or not at all, with each failure as a fault of its file."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from railthread._atomic import replace_files
 from railthread_server.formats.findings import refusal
+from railthread_server.rules import InvalidInput
 
 
 def check_writable(path: Path) -> None:
     """Raises InvalidInput where writing a file at `path` is bound to fail. Changes nothing."""
     with writing(path):
-        target = _resolved(path)
+        target = Path(os.path.realpath(path))
         if target.is_dir():
             raise refusal(path, "UNWRITABLE_FILE", "This is a folder. Give the name of a file.")
         if not target.parent.is_dir():
@@ -36,27 +36,10 @@ def write_together(files: Mapping[Path, bytes]) -> None:
     """Like `write_atomically`, and replaces no file until every one is safely on the disk."""
     for path in files:
         check_writable(path)
-    drafts = {path: _resolved(path).with_name(f".{secrets.token_hex(8)}.tmp") for path in files}
     try:
-        for path, draft in drafts.items():
-            with writing(path), draft.open("xb") as file:
-                if path.exists():
-                    shutil.copymode(path, draft)
-                file.write(files[path])
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            with writing(path):
-                draft.replace(_resolved(path))
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
-
-
-def _resolved(path: Path) -> Path:
-    """Where a link leads, so that the link itself stays."""
-    return Path(os.path.realpath(path))
+        replace_files(files)
+    except OSError as error:
+        raise _unwritable(error.filename, error) from error
 
 
 @contextmanager
@@ -65,5 +48,8 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        description = f"It cannot be written: {error.strerror or error}."
-        raise refusal(path, "UNWRITABLE_FILE", description) from error
+        raise _unwritable(path, error) from error
+
+
+def _unwritable(place: object, error: OSError) -> InvalidInput:
+    return refusal(place, "UNWRITABLE_FILE", f"It cannot be written: {error.strerror or error}.")
