@@ -86,3 +86,17 @@ def test_a_possession_of_a_track_that_nothing_runs_on_is_pointed_out(ends, track
 
 def test_the_papers_problem_has_no_warnings():
     assert not find_warnings(stored("paper.json"))
+
+
+@pytest.mark.parametrize(
+    ("location", "is_half"),
+    [
+        ({"latitude": 50}, 1),
+        ({"longitude": 7}, 1),
+        ({"latitude": 50, "longitude": 7}, 0),
+        (None, 0),
+    ],
+)
+def test_a_location_with_one_coordinate_is_pointed_out(location, is_half):
+    problem = Problem(network={"stations": [{"id": "A", "location": location}]})
+    assert [warning.code for warning in find_warnings(problem)] == ["ONE_COORDINATE"] * is_half

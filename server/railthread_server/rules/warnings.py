@@ -21,6 +21,7 @@ def find_warnings(problem: Problem) -> list[Fault]:
         *_crossed_dwell_bounds(problem),
         *_zero_weights(problem),
         *_possessions_off_the_catalogue(problem),
+        *_half_locations(problem),
     ]
 
 
@@ -94,3 +95,19 @@ def _possessions_off_the_catalogue(problem: Problem) -> Iterator[Fault]:
         if not ({(ends, name), (ends, "")} & tracks if name else ends in edges):
             idle.append(index)
     yield from _summarise("POSSESSION_CLOSES_NOTHING", "possessions", idle, describe)
+
+
+def _half_locations(problem: Problem) -> Iterator[Fault]:
+    """Protobuf does not tell a coordinate that was left out from one that is 0."""
+    stations = problem.network.stations
+
+    def describe(index: int) -> tuple[int, str]:
+        name = "longitude" if stations[index].location.latitude else "latitude"
+        return index, f"The {name} of {quote(stations[index].id)} is 0 or left out."
+
+    halves = [
+        index
+        for index, station in enumerate(stations)
+        if bool(station.location.latitude) != bool(station.location.longitude)
+    ]
+    return _summarise("ONE_COORDINATE", "network.stations", halves, describe)
