@@ -26,22 +26,22 @@ def find_previous_faults(problem: Problem, previous: Timetable) -> list[Fault]:
 
 
 def find_changes(
-    before: LegsByTrain, after: LegsByTrain, scheduled: Collection[str]
+    before: LegsByTrain, after: LegsByTrain, ran: Collection[str], runs: Collection[str]
 ) -> dict[str, str]:
-    """The kind of change by train id, for the trains that changed."""
+    """The ChangeKind of each train that changed, as a word. `ran` and `runs` hold train ids."""
     changes = {
         train_id: "withdrawn" for train_id, legs in before.items() if legs and train_id not in after
     }
     for train_id, legs in after.items():
-        old_legs = before.get(train_id, ())
-        if _way(legs) == _way(old_legs) and _times(legs) == _times(old_legs):
-            continue
-        if train_id not in scheduled:
-            changes[train_id] = "dropped"
-        elif not old_legs:
-            changes[train_id] = "added"
-        else:
-            changes[train_id] = "retimed" if _way(legs) == _way(old_legs) else "rerouted"
+        if train_id not in ran:
+            if train_id in runs:
+                changes[train_id] = "added"
+        elif train_id not in runs:
+            changes[train_id] = "stranded" if legs else "dropped"
+        elif _way(legs) != _way(before[train_id]):
+            changes[train_id] = "rerouted"
+        elif _times(legs) != _times(before[train_id]):
+            changes[train_id] = "retimed"
     return changes
 
 

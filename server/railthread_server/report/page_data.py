@@ -24,7 +24,8 @@ Json = dict[str, object]
 def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None) -> Json:
     held = current_legs(problem, timetable)
     before = held if previous is None else previous_legs(problem, previous)
-    changes = find_changes(before, held, {run.train_id for run in timetable.runs})
+    ran = {run.train_id for run in (previous or timetable).runs}
+    changes = find_changes(before, held, ran, {run.train_id for run in timetable.runs})
     old_legs = {train_id: before.get(train_id, ()) for train_id in changes}
     subthreads = list({leg.id: leg for leg in chain(problem.subthreads, *held.values())}.values())
     stations = _all_stations(problem, chain(subthreads, *old_legs.values()))

@@ -58,7 +58,7 @@ function trainDetails(train) {
       " ",
       statusBadge(train),
       " ",
-      train.status !== "withdrawn" && changeBadge(train),
+      train.status !== train.change && changeBadge(train),
     ),
     element("p", {}, journey(train.origin, train.destination)),
     element(

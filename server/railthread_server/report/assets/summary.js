@@ -103,7 +103,8 @@ function catalogueCard() {
 }
 
 function changesCard() {
-  const kinds = ["retimed", "rerouted", "added", "dropped", "withdrawn"].map((kind) => {
+  const words = ["retimed", "rerouted", "added", "dropped", "stranded", "withdrawn"];
+  const kinds = words.map((kind) => {
     const size = plan.changed.filter((train) => train.change === kind).length;
     return size > 0 && `${number(size)} ${kind}`;
   });
