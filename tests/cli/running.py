@@ -1,6 +1,8 @@
 """Ways to run the command."""
 
 import os
+import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -19,6 +21,16 @@ def run(*arguments, **variables):
     """Run it in this process. The result has `exit_code`, `stdout` and `stderr`."""
     words = [str(argument) for argument in arguments]
     return CliRunner().invoke(app, words, env=NO_SETTINGS | variables, catch_exceptions=False)
+
+
+def run_snippets(page, server):
+    """Run each line of a manual page's shell snippets in this process, against the server."""
+    lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines()
+    assert lines
+    for line in lines:
+        command, *arguments = shlex.split(line)
+        result = run(*arguments, RAILTHREAD_SERVER=server.address)
+        assert (command, result.exit_code) == ("railthread", 0), result.stderr
 
 
 def saved(problem, folder):

@@ -7,7 +7,7 @@ from railthread import InvalidFileError, Problem, load_problem, save_timetable
 from railthread_server.cli.fault_list import all_faults
 from railthread_server.rules import find_faults
 from tests.cli.running import run, saved
-from tests.problems import DATA, dwell, stored, subthread, train
+from tests.problems import DATA, at, dwell, stored, subthread, train
 
 
 def faulty_file(folder):
@@ -37,8 +37,8 @@ def test_validate_gives_faults_as_json(server, tmp_path):
 
 
 def test_a_pipe_gets_every_one_of_many_faults(server, tmp_path):
-    problem = stored("paper.json")
-    problem.trains.extend(train(f"extra {n}", ("1", f"lost {n}")) for n in range(500))
+    problem = Problem(subthreads=[subthread("s1", "AB", 0, 10)])
+    problem.trains.extend(train(f"extra {n}", ("A", f"lost {n}")) for n in range(500))
     result = run("solve", saved(problem, tmp_path), "--server", server.address)
     assert result.exit_code == 2
     assert all(f"'lost {n}'" in result.stderr for n in range(500))
@@ -104,3 +104,12 @@ def test_verify_tells_a_valid_timetable_from_a_broken_one(server, client, tmp_pa
     result = run(*arguments)
     assert result.exit_code == 1
     assert "runs[4]" in result.stdout
+
+
+def test_verify_lets_the_past_of_a_replan_stand(server, client, tmp_path):
+    problem = Problem(subthreads=[subthread("s1", "AB", 0, 10)], trains=[train("T1", "AB")])
+    save_timetable(client.solve(problem), plan := tmp_path / "plan.json")
+    problem.possessions.add(station_a="A", station_b="B", start_time=at(5), end_time=at(60))
+    arguments = ("verify", saved(problem, tmp_path), plan, "--server", server.address)
+    assert run(*arguments).exit_code == 1
+    assert run(*arguments, "--now", at(5).isoformat()).exit_code == 0

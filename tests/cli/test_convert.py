@@ -1,12 +1,11 @@
 import re
-import subprocess
 from pathlib import Path
 
 import openpyxl
 
 from railthread import load_problem
 from railthread_server.example import example_problem
-from tests.cli.running import COMMAND, ENVIRONMENT, run
+from tests.cli.running import run, run_snippets
 from tests.formats.feeds import write_feed
 from tests.formats.tables import read, utc, write
 
@@ -38,13 +37,10 @@ def test_a_faulty_problem_or_target_writes_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == [source]
 
 
-def test_the_manuals_commands_run(tmp_path):
+def test_the_manuals_commands_run(tmp_path, monkeypatch, server):
     write_feed(tmp_path)
-    script = "\n".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
-    search_path = f"{Path(COMMAND).parent}:{ENVIRONMENT['PATH']}"
-    subprocess.run(
-        ["sh", "-ec", script], cwd=tmp_path, env=ENVIRONMENT | {"PATH": search_path}, check=True
-    )
+    monkeypatch.chdir(tmp_path)
+    run_snippets(MANUAL, server)
     assert openpyxl.load_workbook(tmp_path / "timetable.xlsx")["runs"].max_row == 63
     assert len(read(tmp_path / "network.xlsx").subthreads) == 2
 

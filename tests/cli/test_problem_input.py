@@ -1,9 +1,10 @@
+import json
 import subprocess
 import sys
 
 from railthread import Weights, load_problem
 from railthread_server.formats.settings import WEIGHT_PRESETS
-from tests.cli.running import run
+from tests.cli.running import rows, run
 from tests.formats.tables import TRAINS, train_with, utc, write
 from tests.problems import dwell
 
@@ -57,7 +58,30 @@ def test_a_timetable_never_overwrites_its_problem(tmp_path, server):
 
 
 def test_nothing_heavy_is_imported_before_a_command_runs():
-    code = "import sys, railthread_server.cli.import_gtfs; print(*sys.modules)"
+    code = "import sys, railthread_server.cli.main; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "railthread_server.cli.problem_input" in modules
     assert not {"railthread_server.formats", "google.protobuf", "grpc"} & set(modules)
+
+
+def test_the_rules_warnings_name_file_and_row_once_for_every_command(tmp_path, server):
+    works = "from,to,start,end\nA,C,2026-01-05 06:00,2026-01-05 07:00\n"
+    folder = write(tmp_path / "tables", possessions=works)
+    plan, flags = tmp_path / "plan.json", ("--server", server.address)
+    for command in (("solve", folder, "-o", plan), ("replan", folder, plan), ("validate", folder)):
+        result = run(*command, *flags)
+        assert result.exit_code == 0
+        [line] = [line for line in result.output.splitlines() if "closes nothing" in line]
+        assert "possessions.csv, row 2: " in line
+
+
+def test_validate_counts_what_was_not_read_among_its_warnings(tmp_path, server):
+    folder = write(tmp_path, trains=train_with("colour", "red"))
+    result = run("validate", folder, "--json", "--server", server.address)
+    assert [each["code"] for each in json.loads(result.stdout)["warnings"]] == ["IGNORED_COLUMN"]
+
+
+def test_the_list_of_commands_cuts_no_summary_short():
+    for group in ((), ("jobs",)):
+        assert "..." not in run(*group, "--help").stdout.partition("Commands:")[2]
+    assert "as JSON, CSV files or a workbook, without loss." in " ".join(rows(run("-h").stdout))

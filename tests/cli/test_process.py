@@ -49,13 +49,13 @@ def test_ctrl_c_gives_a_valid_timetable_of_the_groups_so_far(server, client):
 
 def test_a_closed_pipe_is_quiet_and_costs_no_file(server, tmp_path):
     output = tmp_path / "plan.json"
-    with start(
-        [COMMAND, "solve", PAPER, "-q", "-o", output, "--server", server.address]
-    ) as process:
+    problem = Problem(subthreads=[subthread("s1", "AB", 0, 10)], trains=[train("T1", "AB")])
+    command = [COMMAND, "solve", saved(problem, tmp_path), "--server", server.address]
+    with start([*command, "-q", "-o", output]) as process:
         process.stdout.close()
         errors = process.stderr.read()
     assert (process.returncode, errors) == (141, "")
-    assert load_timetable(output).objective == 18_105
+    assert load_timetable(output).objective == 10
 
 
 def test_a_terminal_gets_live_progress_and_a_table_that_fits(server, tmp_path):

@@ -71,7 +71,7 @@ def test_a_replan_is_compared_with_a_timetable_that_the_problem_no_longer_allows
     result = report(problem, timetable, previous=previous)
 
     changes = {train["id"]: train["change"] for train in result.data["trains"] if "change" in train}
-    assert changes == {"T1": "retimed", "T3": "dropped", "gone": "withdrawn"}
+    assert changes == {"T1": "retimed", "T3": "stranded", "gone": "withdrawn"}
 
 
 def test_a_previous_timetable_of_other_trains_is_refused(report):
@@ -94,9 +94,10 @@ def test_a_previous_leg_that_cannot_be_drawn_is_refused(report):
     [
         ("2026-01-05 02:11", None),
         ("2026-01-05T01:11Z", None),
+        ("2:11", None),
         ("2026-01-05 02:10", "does not fit"),
-        ("noon", "is not a date and time"),
-        ("2026-10-25 02:30", "2026-10-25T02:30:00+02:00"),
+        ("noon", "Invalid value for --now"),
+        ("2026-10-25 02:30", "+02:00"),
     ],
 )
 def test_a_leg_begun_before_now_may_cross_a_later_possession(report, now, complaint):

@@ -1,26 +1,29 @@
 """Runs the snippets of docs/report.md."""
 
-import os
 import re
-import subprocess
-import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
-from tests.cli.running import COMMAND, ENVIRONMENT
+from tests.cli.running import run_snippets
 
-MANUAL = Path(__file__).parents[2] / "docs" / "report.md"
+MANUAL = (Path(__file__).parents[2] / "docs" / "report.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    ("language", "interpreter"), [("sh", ["sh", "-e"]), ("python", [sys.executable])]
-)
-def test_each_snippet_writes_the_report_of_the_solved_example(tmp_path, language, interpreter):
-    [snippet] = re.findall(rf"```{language}\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)
-    search_path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.defpath}"}
-    subprocess.run(
-        [*interpreter, "-c", snippet], cwd=tmp_path, env=ENVIRONMENT | search_path, check=True
-    )
-    [page] = tmp_path.glob("*.html")
-    assert '"servedPriority":62' in page.read_text("utf-8")
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_commands_write_the_report_of_the_solved_example(server):
+    run_snippets(MANUAL, server)
+    assert '"servedPriority":62' in Path("plan.html").read_text("utf-8")
+
+
+def test_the_python_snippet_does_too(server, monkeypatch):
+    # The tests' server is an embedded one, and has its solver loaded.
+    monkeypatch.setattr("railthread_server.embedded_server", lambda: nullcontext(server))
+    [snippet] = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+    exec(snippet, {})
+    assert '"servedPriority":62' in Path("example.html").read_text("utf-8")

@@ -11,11 +11,12 @@ from railthread_server.cli import exit_codes
 from railthread_server.cli.connection import Server, takes_server
 from railthread_server.cli.outputs import show_json
 from railthread_server.cli.parameters import JsonFlag, takes
+from railthread_server.cli.planning_input import FlagReader, ReplannedAt
 from railthread_server.cli.problem_input import takes_problem
 from railthread_server.cli.terminal import count, say
 
 if TYPE_CHECKING:
-    from railthread import Problem
+    from railthread import Fault, Problem
 
 
 @contextmanager
@@ -37,23 +38,22 @@ def _faults_as_json(as_json: JsonFlag = False) -> Iterator[bool]:
 @takes_server(solves=False)
 @takes("as_json", _faults_as_json)
 @takes_problem
-def validate(problem: "Problem", server: Server, as_json: bool) -> None:
+def validate(problem: "Problem", warnings: list["Fault"], server: Server, as_json: bool) -> None:
     """List a problem's faults and warnings, without solving it.
 
     Exits with 0 if it is valid, and 2 if it is not.
     """
-    from railthread import InvalidInputError
+    from railthread import InvalidInputError, ValidateResponse
     from railthread_server.cli.fault_list import show_faults
 
-    findings = server.client.validate(problem)
-    if findings.faults:
-        raise InvalidInputError(findings.faults)
+    if faults := server.client.validate(problem).faults:
+        raise InvalidInputError(faults)
     if as_json:
-        show_json(findings)
+        show_json(ValidateResponse(warnings=warnings))
         return
-    if findings.warnings:
-        say(count(len(findings.warnings), "warning"), fg="yellow", bold=True)
-        show_faults(findings.warnings, err=False)
+    if warnings:
+        say(count(len(warnings), "warning"), fg="yellow", bold=True)
+        show_faults(warnings, err=False)
     size = f"{count(len(problem.trains), 'train')}, {count(len(problem.subthreads), 'subthread')}"
     say(f"The problem is valid: {size}.", fg="green", bold=True)
 
@@ -66,6 +66,7 @@ def verify(
         Path, typer.Argument(metavar="TIMETABLE", help="A timetable as JSON, from any source.")
     ],
     server: Server,
+    now: ReplannedAt = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Hold a timetable to the rules of its problem.
@@ -77,7 +78,8 @@ def verify(
     from railthread_server.cli.wording import figure
 
     timetable = load_timetable(timetable_file)
-    findings = server.client.verify(problem, timetable)
+    replanned_at = FlagReader(problem).optional_time("--now", now)
+    findings = server.client.verify(problem, timetable, now=replanned_at)
     if as_json:
         show_json(findings)
     elif findings.faults:

@@ -30,4 +30,11 @@ class App(typer.Typer):
         super().__init__(no_args_is_help=True, rich_markup_mode=None, **settings)
 
     def command(self, name: str | None = None, **settings: Any) -> Callable[[_F], _F]:
-        return super().command(name, cls=_SectionedCommand, **settings)
+        register = super().command
+
+        def decorate(function: _F) -> _F:
+            # A summary that is given is wrapped in the list of commands. Any other is cut off.
+            summary = (function.__doc__ or "").partition("\n")[0]
+            return register(name, cls=_SectionedCommand, short_help=summary, **settings)(function)
+
+        return decorate

@@ -11,7 +11,7 @@ from railthread_server.cli.connection import takes_client
 from railthread_server.cli.help_pages import App
 from railthread_server.cli.outputs import Outputs, show_json, takes_outputs
 from railthread_server.cli.parameters import JsonFlag
-from railthread_server.cli.problem_input import takes_problem
+from railthread_server.cli.problem_input import show_warning, takes_problem
 from railthread_server.cli.solve_options import takes_options, takes_warm_start
 from railthread_server.cli.terminal import note, say
 
@@ -75,11 +75,14 @@ def watch(
 
     Reconnects when the link drops or the server restarts. Ctrl-C leaves the job running.
     """
-    from railthread_server.cli.progress import QUEUED, ProgressView
+    from railthread_server.cli.progress import ProgressView
     from railthread_server.cli.search import Search
+    from railthread_server.rules import find_warnings
 
     search = Search(client.get_job_problem(job_id))
-    view = ProgressView(search, QUEUED, quiet=outputs.quiet)
+    for warning in find_warnings(search.problem):
+        show_warning(warning)
+    view = ProgressView(search, may_queue=True, quiet=outputs.quiet)
     events = client.watch_job(
         job_id,
         after_sequence=after_sequence,

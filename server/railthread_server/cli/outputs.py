@@ -23,6 +23,14 @@ def show_json(message: "Message") -> None:
     typer.echo(to_json(message, ascii_only=True), nl=False)
 
 
+def check_report_path(path: Path, flag: str) -> None:
+    from railthread_server.formats.atomic import check_writable
+
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise typer.BadParameter("The name must end in .html.", param_hint=flag)
+    check_writable(path)
+
+
 @dataclass(frozen=True)
 class Outputs:
     """Where a timetable goes. Paths that cannot be written are refused before any work is done."""
@@ -52,11 +60,7 @@ class Outputs:
 
             check_timetable_path(self.output)
         if self.report:
-            from railthread_server.formats.atomic import check_writable
-
-            if self.report.suffix.lower() not in (".html", ".htm"):
-                raise typer.BadParameter("The name must end in .html.", param_hint="--report")
-            check_writable(self.report)
+            check_report_path(self.report, "--report")
 
     def deliver(self, problem: "Problem", timetable: "Timetable") -> None:
         """Show and save a timetable, and exit with NO_RESULT if it says that there is none."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,10 +24,20 @@ Now = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="The present, as in 2026-01-05T12:00 or 12:00."),
 ]
+ReplannedAt = Annotated[
+    str | None,
+    typer.Option(
+        "--now",
+        metavar="TIME",
+        help="The time of the replan that gave the timetable, as in 2026-01-05T12:00 or 12:00. "
+        "Legs begun by then need not fit the problem.",
+    ),
+]
 ChangePenalty = Annotated[
     float, typer.Option(metavar="MINUTES", help="Move a train only where that gains more.")
 ]
 
+_DAY_SECONDS = 24 * 3600
 _FLAG_OF_FIELD = {
     "id": "--train-id",
     "via_stations": "--via",
@@ -43,7 +53,8 @@ class FlagReader:
     def __init__(self, problem: "Problem") -> None:
         self._problem = problem
 
-    def time(self, flag: str, text: str) -> "Timestamp":
+    def time(self, flag: str, text: str, start: "Timestamp | None" = None) -> "Timestamp":
+        """The end of a period, if it has no date, is on the day of its `start` or on the next."""
         from google.protobuf.timestamp_pb2 import Timestamp
 
         from railthread_server.formats.settings import read_zone
@@ -57,7 +68,14 @@ class FlagReader:
             if spelt.form is Form.MINUTES:
                 complaint = f"{text!r} is not a time such as 2026-01-05T12:00 or 12:00."
                 raise typer.BadParameter(complaint, param_hint=flag)
-            day = None if spelt.form is Form.DATED else self._main_day(flag, zone)
+            if spelt.form is Form.DATED:
+                day = None
+            elif start is None:
+                day = self._main_day(flag, zone)
+            else:
+                on_clock = start.ToDatetime(zone).replace(tzinfo=UTC).timestamp()
+                days, time_of_day = divmod(int(on_clock), _DAY_SECONDS)
+                day = (days + (spelt.seconds < time_of_day)) * _DAY_SECONDS
             return Timestamp(seconds=Clock(zone, day).moment(text, spelt))
 
     def optional_time(self, flag: str, text: str | None) -> "Timestamp | None":
@@ -70,10 +88,15 @@ class FlagReader:
             return timedelta(seconds=NumberReader(None).duration(text.strip()))
 
     def station(self, flag: str, text: str) -> str:
-        """The id of the station with this id or name. The server refuses one that is unknown."""
-        stations = self._problem.network.stations
-        named = [each.id for each in stations if each.name.casefold() == text.casefold()]
-        if not text or not named or any(each.id == text for each in stations):
+        """The id of the station with this id or name, in any case. The server refuses others."""
+        names = {each.id: each.name for each in self._problem.network.stations} or {
+            end: ""
+            for leg in self._problem.subthreads
+            for end in (leg.from_station, leg.to_station)
+        }
+        word = text.casefold()
+        named = [id for id, name in names.items() if word in (id.casefold(), name.casefold())]
+        if not text or not named or text in names:
             return text
         if len(named) > 1:
             complaint = f"Several stations are called {text!r}. Give one of the ids {named}."
@@ -148,9 +171,11 @@ class TrainFlags:
             for name in names:
                 if (given := getattr(self, name)) is not None:
                     setattr(train, name, reader(_flag(name), given))
-        for name in "ready_time", "latest_arrival_time":
-            if (given := getattr(self, name)) is not None:
-                getattr(train, name).CopyFrom(read.time(_flag(name), given))
+        if self.ready_time is not None:
+            train.ready_time.CopyFrom(read.time("--ready-time", self.ready_time))
+        if (text := self.latest_arrival_time) is not None:
+            start = train.ready_time if train.HasField("ready_time") else None
+            train.latest_arrival_time.CopyFrom(read.time("--latest-arrival-time", text, start))
         if self.via:
             train.via_stations[:] = [read.station("--via", station) for station in self.via]
         return train

@@ -45,12 +45,15 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
     """Puts PROBLEM and its flags in the place of the command's parameter `problem`.
 
     The command is handed the loaded Problem, and does not run where there is none to hand.
+    Warnings go to standard error, unless it has a parameter `warnings` to take them.
     """
+    own_parameters = dict(inspect.signature(command).parameters)
+    takes_warnings = own_parameters.pop("warnings", None) is not None
     parameters = [
         _parameter("problem", Annotated[Path, _ARGUMENT])
         if own.name == "problem"
         else _parameter(own.name, own.annotation, own.default)
-        for own in inspect.signature(command).parameters.values()
+        for own in own_parameters.values()
     ]
     flags = [
         _parameter(name, Annotated[str | None, _option(name, panel, *texts)], None)
@@ -66,7 +69,17 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
         for name in ("output", "report"):
             if target := context.params.get(name):
                 _check_apart(problem, Path(target))
-        return command(problem=read_problem(problem, show_warning, **given), **arguments)
+        if not takes_warnings:
+            return command(problem=read_problem(problem, show_warning, **given), **arguments)
+        warnings: list[Fault] = []
+        try:
+            loaded = read_problem(problem, warnings.append, **given)
+        except Exception:
+            # A column that was not read often explains a fault.
+            for warning in warnings:
+                show_warning(warning)
+            raise
+        return command(problem=loaded, warnings=warnings, **arguments)
 
     signature = inspect.Signature([*parameters, *flags, _parameter("context", typer.Context)])
     with_problem.__signature__ = signature  # type: ignore[attr-defined]

@@ -18,22 +18,17 @@ from railthread_server.cli.search import Search
 from railthread_server.cli.terminal import count, note, printable
 from railthread_server.cli.wording import StationNames, figure, gap
 
-COMPILING = "Nothing yet. On its first run the solver is compiled, which can take a minute."
-QUEUED = "Nothing yet. The solve may be waiting for a free worker."
-
-# Longer than a solver that is already compiled takes to load.
 _PATIENCE_SECONDS = 3
 _RECENT_GROUPS = 5
-_MOST_WARNINGS = 5
 
 
 class ProgressView:
-    """Shows a search. `delay` explains a long wait for its first result."""
+    """Shows a search. On a shared server it `may_queue`, which explains a long wait."""
 
-    def __init__(self, search: Search, delay: str, *, quiet: bool) -> None:
+    def __init__(self, search: Search, *, may_queue: bool, quiet: bool) -> None:
         self._search = search
         self._names = StationNames(search.problem)
-        self._delay = delay
+        self._may_queue = may_queue
         self._quiet = quiet
         self._live: Live | None = None
         self._spinner = Spinner("dots" if "utf" in sys.stderr.encoding else "line", style="cyan")
@@ -78,18 +73,13 @@ class ProgressView:
                 self._live.stop()
 
     def _explain_delay(self) -> None:
-        if not self._search.has_results and not self._quiet:
-            self._tell(self._delay)
+        if self._may_queue and not self._search.has_results and not self._quiet:
+            self._tell("Nothing yet. The solve may be waiting for a free worker.")
 
     def _show(self, event: Event) -> None:
         if self._link_is_down:
             self._link_is_down = False
             self._tell("Reconnected.")
-        warnings = event.started.warnings
-        for warning in warnings[:_MOST_WARNINGS]:
-            self._tell(f"Warning: {warning.field}: {warning.description}")
-        if len(warnings) > _MOST_WARNINGS:
-            self._tell("There are more warnings; `railthread validate` lists them.")
         elapsed = event.elapsed.ToTimedelta().total_seconds()
         self._clock_zero = time.monotonic() - elapsed
         if not (self._live or self._quiet) and (line := self._line(event)):

@@ -8,6 +8,7 @@ import typer
 
 from railthread_server.cli import exit_codes
 from railthread_server.cli.connection import Server, takes_server
+from railthread_server.cli.first_run import announce_compiling
 from railthread_server.cli.outputs import Outputs, show_json, takes_outputs
 from railthread_server.cli.planning_input import (
     ChangePenalty,
@@ -47,10 +48,9 @@ def replan(
     from railthread import load_timetable
     from railthread_server.cli.planning_view import show_replan
 
-    previous, moment = (
-        load_timetable(timetable_file),
-        FlagReader(problem).optional_time("--now", now),
-    )
+    previous = load_timetable(timetable_file)
+    moment = FlagReader(problem).optional_time("--now", now)
+    announce_compiling(server, quiet=outputs.quiet)
     with naming_flags():
         answer = server.client.replan(
             problem,
@@ -106,14 +106,16 @@ def possession(
     from railthread_server.cli.planning_view import show_windows
 
     read = FlagReader(problem)
+    start = read.time("--start-time", start_time)
     works = Possession(
         station_a=read.station("--between", between[0]),
         station_b=read.station("--between", between[1]),
         track=track,
-        start_time=read.time("--start-time", start_time),
-        end_time=read.time("--end-time", end_time),
+        start_time=start,
+        end_time=read.time("--end-time", end_time, start),
     )
     timetable = load_timetable(timetable_file) if timetable_file else None
+    announce_compiling(server, quiet=outputs.quiet)
     watcher, choice = _Watcher(problem, quiet=outputs.quiet), None
     with naming_flags(), suppress(KeyboardInterrupt):
         choice = server.client.find_possession_window(

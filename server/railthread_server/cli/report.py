@@ -1,11 +1,12 @@
 """`railthread report`."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from railthread_server.cli.outputs import check_report_path
+from railthread_server.cli.planning_input import FlagReader, ReplannedAt
 from railthread_server.cli.problem_input import takes_problem
 from railthread_server.cli.terminal import note
 
@@ -32,26 +33,17 @@ def report(
             help="The timetable before a replan, to show what changed.",
         ),
     ] = None,
-    now: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="The time of the replan, as in 2026-01-05T12:00. Legs begun by then may break "
-            "rules that came later.",
-        ),
-    ] = None,
+    now: ReplannedAt = None,
 ) -> None:
     """Draw a saved timetable as a web page that works offline."""
-    from railthread_server.formats.atomic import check_writable, write_atomically
+    from railthread_server.formats.atomic import write_atomically
     from railthread_server.report import render_report
     from railthread_server.rules import InvalidInput, find_faults
 
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise typer.BadParameter("The name must end in .html.", param_hint="--output")
-    check_writable(output)
+    check_report_path(output, "--output")
     if faults := find_faults(problem):
         raise InvalidInput(faults)
-    replanned_at = None if now is None else _moment(now, problem.time_zone)
+    replanned_at = FlagReader(problem).optional_time("--now", now)
     timetable = _load_verified(timetable_file, problem, replanned_at)
     previous = None if previous_file is None else _load_previous(previous_file, problem)
     write_atomically(output, render_report(problem, timetable, previous).encode())
@@ -82,24 +74,3 @@ def _load_previous(path: Path, problem: "Problem") -> "Timetable":
     if faults := find_previous_faults(problem, previous):
         raise InvalidFileError(faults, path)
     return previous
-
-
-def _moment(text: str, time_zone: str) -> "Timestamp":
-    from zoneinfo import ZoneInfo
-
-    from google.protobuf.timestamp_pb2 import Timestamp
-
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        complaint = f"{text!r} is not a date and time such as 2026-01-05T12:00."
-        raise typer.BadParameter(complaint, param_hint="--now") from None
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=ZoneInfo(time_zone or "UTC"))
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            complaint = (
-                f"A clock change repeats or skips {text!r}. "
-                f"Add its offset, as in {moment.isoformat()}."
-            )
-            raise typer.BadParameter(complaint, param_hint="--now")
-    return Timestamp(seconds=int(moment.timestamp()))

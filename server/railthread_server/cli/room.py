@@ -7,6 +7,7 @@ import typer
 
 from railthread_server.cli import exit_codes
 from railthread_server.cli.connection import Server, takes_client, takes_server
+from railthread_server.cli.first_run import announce_compiling
 from railthread_server.cli.outputs import show_json
 from railthread_server.cli.parameters import JsonFlag, takes
 from railthread_server.cli.planning_input import (
@@ -95,6 +96,7 @@ def offer(
     """
     from railthread import load_timetable
 
+    announce_compiling(server)
     question.ask(server.client, problem, problem=problem, timetable=load_timetable(timetable_file))
 
 
@@ -117,6 +119,7 @@ def capacity(
     """
     from railthread import load_timetable
 
+    announce_compiling(server)
     question.ask(server.client, problem, problem=problem, timetable=load_timetable(timetable_file))
 
 
@@ -141,6 +144,7 @@ def bottlenecks(
     from railthread_server.cli.planning_view import show_bottlenecks
     from railthread_server.cli.timetable_view import show_verdict
 
+    announce_compiling(server)
     with naming_flags():
         answer = server.client.find_bottlenecks(problem, options, count=count)
     if as_json:

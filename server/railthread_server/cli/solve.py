@@ -6,6 +6,7 @@ import typer
 
 from railthread_server.cli import exit_codes
 from railthread_server.cli.connection import Server, takes_server
+from railthread_server.cli.first_run import announce_compiling
 from railthread_server.cli.outputs import Outputs, takes_outputs
 from railthread_server.cli.problem_input import takes_problem
 from railthread_server.cli.solve_options import takes_options, takes_warm_start
@@ -63,11 +64,12 @@ def _solve(
     outputs: Outputs,
 ) -> None:
     from railthread import UnavailableError
-    from railthread_server.cli.progress import COMPILING, QUEUED, ProgressView
+    from railthread_server.cli.progress import ProgressView
     from railthread_server.cli.search import Search
 
+    announce_compiling(server, quiet=outputs.quiet)
     search = Search(problem)
-    view = ProgressView(search, COMPILING if server.is_private else QUEUED, quiet=outputs.quiet)
+    view = ProgressView(search, may_queue=not server.is_private, quiet=outputs.quiet)
     try:
         view.follow(server.client.stream(problem, options, warm_start=warm_start))
     except KeyboardInterrupt:

@@ -18,6 +18,10 @@ class Findings:
         self._faults = _Capped()
         self._warnings = _Capped()
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faults.kept)
+
     def fault(self, place: str, code: str, description: str, *, within: str = "") -> None:
         """Notes a fault. Of those with one code `within` one column, only the first are kept."""
         self._faults.add(Fault(field=place, code=code, description=description), within or place)
@@ -28,6 +32,9 @@ class Findings:
 
     def adopt(self, error: InvalidInput) -> None:
         self._faults.kept.extend(error.faults)
+
+    def adopt_warnings(self, warnings: Iterable[Fault]) -> None:
+        self._warnings.kept.extend(warnings)
 
     def all_warnings(self) -> list[Fault]:
         return self._warnings.listed()

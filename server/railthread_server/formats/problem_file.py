@@ -16,6 +16,7 @@ from railthread_server.formats.tables.reader import read_tables
 from railthread_server.formats.tables.saving import csv_bytes, workbook_bytes
 from railthread_server.formats.tables.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_files
 from railthread_server.formats.tables.writer import problem_tables
+from railthread_server.rules import find_faults, find_warnings
 
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _ONLY_FOR_TABLES = ("date", "date_order", "decimal_mark", "encoding")
@@ -25,8 +26,8 @@ def read_problem(path: Path, warn: Callable[[Fault], object], **flags: str | Non
     """Reads a problem, or raises InvalidInput (for JSON, InvalidFileError) with all that is wrong.
 
     `flags` are the names and texts of settings, which override the file's, and `encoding`. `warn`
-    hears of everything that was assumed or not read. A problem from tables is also held to the
-    rules, since only here can a fault be shown at its row and column.
+    hears of everything that was assumed or not read, and of the rules' warnings. A problem from
+    tables is also held to the rules, since only here can a fault be shown at its row and column.
     """
     given = {name: text for name, text in flags.items() if text is not None}
     with reporting(warn) as findings:
@@ -58,6 +59,8 @@ def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:
     settings = Settings(flags, {}, findings)
     problem = read_json(path)
     settings.apply(problem)
+    if not find_faults(problem):
+        findings.adopt_warnings(find_warnings(problem))
     return problem
 
 

@@ -38,21 +38,36 @@ class Places:
 
     def report(self, faults: Iterable[Fault], findings: Findings) -> None:
         for fault in faults:
-            place, within = fault.field, ""
-            found = _FIELD.match(fault.field)
-            if setting := self._setting(fault.field):
-                place = setting
-            elif found and (table := self._table_with(found[1], int(found[2]))):
-                row, column = int(found[2]), found[3] or ""
-                if (found[1], row, column) in self._unread:
+            within = ""
+            if cell := self._cell(fault.field):
+                table, row, column = cell
+                if (table.schema.path, row, column) in self._unread:
                     continue
-                place, within = table.place(row, column), table.place(None, column)
-            description = _MENTION.sub(self._as_row, fault.description)
-            description = f"{description} {_REMEDIES.get(fault.code, '')}".rstrip()
-            findings.fault(place, fault.code, description, within=within)
+                within = table.place(None, column)
+            located = self.locate(fault)
+            description = f"{located.description} {_REMEDIES.get(fault.code, '')}".rstrip()
+            findings.fault(located.field, fault.code, description, within=within)
+
+    def locate(self, finding: Fault) -> Fault:
+        """The fault or warning with places for its field paths, those in its description too."""
+        field = finding.field
+        if cell := self._cell(field):
+            table, row, column = cell
+            place = table.place(row, column)
+        elif field in self._tables:
+            place = self._tables[field].name
+        else:
+            place = self._setting(field) or field
+        description = _MENTION.sub(self._as_row, finding.description)
+        return Fault(field=place, code=finding.code, description=description)
 
     def _setting(self, field: str) -> str | None:
         return self._settings.get(field) or self._settings.get(field.partition(".")[0])
+
+    def _cell(self, field: str) -> tuple[Table, int, str] | None:
+        found = None if self._setting(field) else _FIELD.match(field)
+        table = found and self._table_with(found[1], int(found[2]))
+        return (table, int(found[2]), found[3] or "") if found and table else None
 
     def _table_with(self, path: str, row: int) -> Table | None:
         table = self._tables.get(path)

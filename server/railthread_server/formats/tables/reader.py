@@ -23,7 +23,7 @@ from railthread_server.formats.tables.schema import (
 )
 from railthread_server.formats.tables.settings_table import read_settings
 from railthread_server.formats.tables.sources import read_grids
-from railthread_server.rules import find_faults
+from railthread_server.rules import find_faults, find_warnings
 
 _Fields = dict[str, list[Any]]
 
@@ -66,7 +66,10 @@ def read_tables(
     settings.clock.report(findings)
     # With a table missing, every reference to its rows would be one more fault.
     if tables.keys() == grids.keys() >= {SUBTHREADS, TRAINS}:
-        places.report(find_faults(problem), findings)
+        if faults := find_faults(problem):
+            places.report(faults, findings)
+        elif not findings.has_faults:
+            findings.adopt_warnings(map(places.locate, find_warnings(problem)))
         if not problem.network.stations:
             _warn_of_lookalikes(tables[SUBTHREADS], stations, findings)
     return problem

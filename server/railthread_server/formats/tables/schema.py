@@ -95,9 +95,9 @@ TRACKS = Schema(
 )
 SUBTHREADS = Schema(
     "subthreads",
-    "subthread slots catalogue catalog",
+    "subthread slots paths train_paths catalogue catalog",
     (
-        Column("id", Kind.TEXT, "subthread_id subthread slot_id slot"),
+        Column("id", Kind.TEXT, "subthread_id subthread slot_id slot slot_no path_id path_no"),
         Column("from_station", Kind.TEXT, _FROM, required=True),
         Column("to_station", Kind.TEXT, _TO, required=True),
         Column("track", Kind.TEXT, _TRACK),

@@ -1,0 +1,38 @@
+"""Tells the user when a command is about to wait for the solver to be compiled."""
+
+import os
+import sys
+from pathlib import Path
+
+from railthread_server.cli.connection import Server
+from railthread_server.cli.terminal import note
+
+_KERNELS = Path(__file__).parents[1] / "solver" / "kernels"
+
+
+def announce_compiling(server: Server, *, quiet: bool = False) -> None:
+    if server.is_private and not quiet and not _is_compiled():
+        note("Compiling the solver. This takes about a minute, and only on the first run.")
+
+
+def _is_compiled() -> bool:
+    """Go by the files of Numba's cache, since asking Numba would add a second to every command."""
+    sources = list(_KERNELS.glob("*.py"))
+    last_edit = max(source.stat().st_mtime for source in sources)
+    pattern = f"*.py{sys.version_info.major}{sys.version_info.minor}.nbi"
+    compiled = {
+        index.name.partition(".")[0]
+        for folder in _cache_folders()
+        for index in folder.glob(pattern)
+        if index.stat().st_mtime >= last_edit
+    }
+    return all(source.stem in compiled for source in sources if b"@kernel" in source.read_bytes())
+
+
+def _cache_folders() -> list[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return list(Path(chosen).glob("kernels_*"))
+    # Where the install is read-only, Numba uses the user's own cache.
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    own = Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME", usual)))  # noqa: PTH111
+    return [_KERNELS / "__pycache__", *own.glob("numba/kernels_*")]

@@ -1,0 +1,33 @@
+import pytest
+
+from railthread import Problem
+from railthread_server.cli.planning_input import FlagReader, TrainFlags
+from tests.formats.tables import utc
+from tests.problems import subthread
+
+PROBLEM = Problem(
+    time_zone="Europe/Berlin", subthreads=[subthread("s1", ("Köln", "Ulm"), 300, 360)]
+)
+
+
+@pytest.mark.parametrize(
+    ("ready", "latest", "expected"),
+    [
+        ("6:00", "12:00", "2026-01-05 11:00"),
+        ("22:00", "2:00", "2026-01-06 01:00"),
+        ("22:00", "26:00", "2026-01-06 01:00"),
+        ("2026-01-09 00:30", "5:00", "2026-01-09 04:00"),
+        ("2026-03-28 22:00", "5:00", "2026-03-29 03:00"),
+        ("22:00", "2026-01-05 02:00", "2026-01-05 01:00"),
+    ],
+)
+def test_the_end_of_a_period_follows_its_start(ready, latest, expected):
+    train = TrainFlags(ready_time=ready, latest_arrival_time=latest).train(PROBLEM)
+    assert utc(train.latest_arrival_time) == expected
+
+
+def test_a_station_that_is_not_listed_is_found_in_any_case():
+    assert [FlagReader(PROBLEM).station("--to", text) for text in ("KÖLN", "Bonn")] == [
+        "Köln",
+        "Bonn",
+    ]
