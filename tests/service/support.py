@@ -32,7 +32,10 @@ def one_train():
 
 @cache
 def congested(side=8, train_count=400):
-    """An overloaded grid. Its groups come quickly, but its optimum takes far longer than a test."""
+    """A crowded grid whose groups come quickly, but which no test's few seconds can prove.
+
+    After half a minute of processor time its gap is still near 3 %.
+    """
     chance = random.Random(1)
     name = "{}-{}".format
     stations = [(x, y) for x in range(side) for y in range(side)]

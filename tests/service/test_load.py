@@ -6,7 +6,14 @@ from contextlib import closing
 import grpc
 import pytest
 
-from railthread import Client, JobState, Options, ResourceExhaustedError, Status
+from railthread import (
+    Client,
+    DeadlineExceededError,
+    JobState,
+    Options,
+    ResourceExhaustedError,
+    Status,
+)
 from railthread.v1.scheduler_service_pb2 import SolveStreamRequest
 from railthread.v1.scheduler_service_pb2_grpc import SchedulerServiceStub
 from railthread_server import embedded_server
@@ -24,11 +31,17 @@ from tests.service.support import (
 )
 
 
-def test_a_full_queue_refuses_solves_with_advice_and_holds_up_nothing_else(
+def test_the_queue_keeps_deadlines_refuses_with_advice_and_holds_up_nothing_else(
     small_server, small_client
 ):
     with closing(small_client.stream(congested(), time_limit=FOR_EVER)) as stream:
         read_until("group_scheduled", stream)
+        for call in (small_client.solve, small_client.find_bottlenecks):
+            with pytest.raises(DeadlineExceededError):
+                call(one_train(), timeout=0.3)
+        # Their places in the queue are given back.
+        wait_for(lambda: metric(small_server, "railthread_queued_solves") == 0)
+
         queued = [small_client.submit_job(one_train(), request_id=f"full-{n}") for n in (1, 2)]
         assert metric(small_server, "railthread_queued_solves") == 2
         for call in (small_client.solve, small_client.submit_job, small_client.find_bottlenecks):

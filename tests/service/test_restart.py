@@ -53,15 +53,13 @@ def test_a_job_outlives_kill_9_and_its_watcher_sees_each_event_once(tmp_path):
             assert client.submit_job(one_train(), request_id="waiting").id == waiting.id
             assert list(client.watch_job(waiting.id))[-1].finished.runs
 
+            endless = client.submit_job(congested(), time_limit=FOR_EVER)
+            best = read_until("improved", client.watch_job(endless.id))[-1].improved
 
-def test_a_resumed_job_has_its_best_timetable_before_any_solver_is_back(tmp_path):
-    data = ("--data-dir", tmp_path / "data")
-    with serve_command(tmp_path, *data) as killed:
-        job = killed.client.submit_job(congested(), time_limit=FOR_EVER)
-        best = read_until("improved", killed.client.watch_job(job.id))[-1].improved
-    with serve_command(tmp_path, *data) as server:
-        assert rank(server.client.cancel_job(job.id).timetable) >= rank(best)
-        assert_whole_stream(list(server.client.watch_job(job.id)))
+    # Killed again, a job has its best timetable before any solver is back.
+    with serve_command(tmp_path, *data) as third:
+        assert rank(third.client.cancel_job(endless.id).timetable) >= rank(best)
+        assert_whole_stream(list(third.client.watch_job(endless.id)))
 
 
 def test_sigterm_ends_streams_with_their_best_and_leaves_jobs_to_the_next_server(tmp_path):

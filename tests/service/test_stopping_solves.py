@@ -9,7 +9,6 @@ import pytest
 from railthread import (
     CallError,
     Client,
-    DeadlineExceededError,
     JobState,
     Method,
     ResourceExhaustedError,
@@ -67,13 +66,6 @@ def test_a_solve_ends_before_the_deadline_with_its_best_timetable(small_client):
     timetable = small_client.solve(congested(), time_limit=FOR_EVER, timeout=5)
     assert timetable.limit_reached == SearchLimit.SEARCH_LIMIT_TIME
     assert not small_client.verify(congested(), timetable).faults
-
-
-def test_a_deadline_that_passes_in_the_queue_is_an_error(small_client):
-    with closing(small_client.stream(congested(), time_limit=FOR_EVER)) as stream:
-        read_until("group_scheduled", stream)
-        with pytest.raises(DeadlineExceededError):
-            small_client.solve(one_train(), timeout=0.5)
 
 
 def test_a_solver_that_hangs_is_covered_by_heartbeats_and_then_cut_short(
