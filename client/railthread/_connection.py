@@ -15,6 +15,9 @@ from railthread.v1.fault_pb2 import Fault
 
 _File = str | os.PathLike[str]
 
+# gRPC takes a deadline that is centuries away, or infinite, for one that has passed.
+_LONGEST_TIMEOUT_SECONDS = 365 * 86_400
+
 _CHANNEL_OPTIONS = {
     # The server states its own limit on requests, and any timetable must be able to come back.
     "grpc.max_send_message_length": -1,
@@ -79,10 +82,8 @@ class Connection:
         self._has_answered = False
 
     def _call_settings(self, timeout: Seconds | None = None) -> dict[str, Any]:
-        return {
-            "metadata": self._metadata,
-            "timeout": None if timeout is None else seconds(timeout),
-        }
+        limit = None if timeout is None else min(seconds(timeout), _LONGEST_TIMEOUT_SECONDS)
+        return {"metadata": self._metadata, "timeout": limit}
 
 
 def _check_address(address: str) -> None:

@@ -1,4 +1,6 @@
 import inspect
+import math
+from datetime import timedelta
 
 import pytest
 
@@ -109,6 +111,13 @@ def test_a_silent_link_ends_at_the_timeout(connect, server):
         pytest.raises(railthread.DeadlineExceededError),
     ):
         client.validate(stored("tiny/case-00.json"), timeout=0.2)
+
+
+@both_clients
+@pytest.mark.parametrize("timeout", [math.inf, timedelta.max])
+def test_an_endless_timeout_has_not_passed(connect, server, timeout):
+    with connect(server.address) as client:
+        assert client.solve(SMALL, timeout=timeout).status == Status.STATUS_OPTIMAL
 
 
 def test_pings_find_a_silent_link_as_soon_as_the_settings_say(server, monkeypatch):
