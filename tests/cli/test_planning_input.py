@@ -2,6 +2,7 @@ import pytest
 
 from railthread import Problem
 from railthread_server.cli.planning_input import FlagReader, TrainFlags
+from tests.cli.running import run, saved
 from tests.formats.tables import utc
 from tests.problems import subthread
 
@@ -31,3 +32,20 @@ def test_a_station_that_is_not_listed_is_found_in_any_case():
         "Köln",
         "Bonn",
     ]
+
+
+def test_a_fault_names_no_flag_that_was_not_given(server, tmp_path):
+    problem = Problem(subthreads=[subthread("s1", "AB", 0, 10), subthread("s2", "BC", 20, 30)])
+    works = (
+        "--between",
+        "A",
+        "C",
+        "--duration",
+        "2h",
+        "--start-time",
+        "22:00",
+        "--end-time",
+        "5:00",
+    )
+    result = run("possession", saved(problem, tmp_path), *works, "--server", server.address)
+    assert result.stderr.splitlines()[1:] == ["  --between: No subthread runs between 'A' and 'C'."]

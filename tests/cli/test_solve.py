@@ -78,7 +78,7 @@ def test_saved_files_hold_the_timetable_and_can_start_another_solve(solve, tmp_p
         ("--report", "plan.txt", ".html"),
         ("--report", "missing/plan.html", "does not exist"),
         ("--warm-start", "missing.json", "missing.json: No such file"),
-        ("--warm-start", "problem.json", "Timetable has no field"),
+        ("--warm-start", "problem.json", "where a timetable is needed"),
         ("--time-limit", "-1", "--time-limit: -1 s is negative"),
         ("--time-limit", "nan", "--time-limit: nan"),
         ("--gap-limit", "5", "--gap-limit: 5 is not between 0 and 1"),

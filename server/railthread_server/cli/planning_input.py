@@ -185,7 +185,7 @@ takes_train = takes("flags", TrainFlags)
 
 
 @contextmanager
-def naming_flags() -> Iterator[None]:
+def naming_flags(**flag_of_field: str) -> Iterator[None]:
     """Make a request's faults name the flags that they came from."""
     from railthread import InvalidInputError, Problem
 
@@ -195,7 +195,8 @@ def naming_flags() -> Iterator[None]:
         for fault in error.faults:
             parts = [part.partition("[")[0] for part in fault.field.split(".")]
             if parts[0] not in ("", "timetable", *Problem.DESCRIPTOR.fields_by_name):
-                fault.field = _flag(parts[min(1, len(parts) - 1)])
+                field = parts[min(1, len(parts) - 1)]
+                fault.field = flag_of_field.get(field) or _flag(field)
         raise
 
 

@@ -117,7 +117,7 @@ def possession(
     timetable = load_timetable(timetable_file) if timetable_file else None
     announce_compiling(server, quiet=outputs.quiet)
     watcher, choice = _Watcher(problem, quiet=outputs.quiet), None
-    with naming_flags(), suppress(KeyboardInterrupt):
+    with naming_flags(track="--track" if track else "--between"), suppress(KeyboardInterrupt):
         choice = server.client.find_possession_window(
             problem,
             works,
