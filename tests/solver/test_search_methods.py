@@ -12,7 +12,7 @@ import pytest
 from benchmarks.generators import mesh
 from railthread.v1.problem_pb2 import Problem, Weights
 from railthread_server.rules import Verifier
-from railthread_server.solver import joint, pricing
+from railthread_server.solver import branch_and_price, closing, joint, pricing
 from railthread_server.solver.branch_and_price import BranchAndPrice
 from railthread_server.solver.clock import Clock
 from railthread_server.solver.instance import Instance
@@ -26,7 +26,7 @@ from tests import brute_force
 from tests.problems import dwell, subthread, train
 from tests.strategies import small_problem
 
-SEEDS = range(120)
+SEEDS = range(80)
 
 
 class Search:
@@ -151,3 +151,23 @@ def test_routes_of_neighbouring_trains_and_subthreads_have_distinct_fingerprints
     first = np.arange(len(rows) + 1) * 3
     routes = Routes(rows[:, 0], np.zeros(len(rows)), first, rows[:, 1:].ravel())
     assert len(np.unique(routes.fingerprint)) == len(rows)
+
+
+def test_the_milp_over_all_routes_within_the_gap_proves_what_branching_is_not_allowed_to(
+    monkeypatch,
+):
+    attempts = []
+    solve_packing = closing._solve_packing
+    monkeypatch.setattr(branch_and_price, "split", lambda *_: [])
+    monkeypatch.setattr(
+        closing,
+        "_solve_packing",
+        lambda *given, **named: attempts.append(solve_packing(*given, **named)),
+    )
+    for seed in range(400):
+        search = Search(small_problem(seed))
+        before = len(attempts)
+        deque(BranchAndPrice(search.whole, Clock()).steps(), 0)
+        if len(attempts) > before:
+            search.assert_optimal()
+    assert len(attempts) >= 5

@@ -21,7 +21,7 @@ from .routes import NO_ROUTES, Routes
 from .subproblem import ROUNDING, Subproblem, relaxed_value
 
 _GREATEST_FINE = 1e16
-_NODES_BEFORE_A_MILP, _ROUTES_A_NODE = 20, 500
+_NODES_BEFORE_A_MILP, _ROUTES_A_NODE, _MOST_ROUTES = 20, 500, 50_000
 
 
 class BranchAndPrice:
@@ -53,34 +53,36 @@ class BranchAndPrice:
 
     def _search_tree(self) -> Iterator[None]:
         """Plunge from the node with the least bound, again and again."""
-        ages = count()
+        subproblem, ages = self._subproblem, count()
         waiting: list[tuple[float, int, Node]] = []
-        stuck = math.inf  # The least bound of a node that could be neither closed nor split.
+        ended = math.inf  # The least bound of a node that was not split.
         plunge = [(-math.inf, 0, self._root_node)]
         nodes, next_attempt = 0, _NODES_BEFORE_A_MILP
         while plunge or waiting:
             if (nodes := nodes + 1) == next_attempt:
-                self._close_gap(nodes * _ROUTES_A_NODE)
+                self._close_gap(nodes)
                 next_attempt *= 3
             bound, _, node = plunge.pop() if plunge else heapq.heappop(waiting)
             bound, solution = yield from self._solve_node(node, bound)
-            if not self._closes(bound):
-                if halves := split(self._subproblem, node, self._master.pool, solution):
-                    plunge.append((bound, 0, halves[0]))
-                    heapq.heappush(waiting, (bound, -next(ages), halves[1]))
-                else:
-                    stuck = min(stuck, bound)
-            least = min([stuck, *(entry[0] for entry in plunge + waiting[:1])])
-            if self._for_priority:
-                self._subproblem.bound_dropped(int(np.clip(least, 0, self._subproblem.dropped)))
+            if self._closes(bound):
+                # It holds nothing better than today's plan. One that serves more may cost more.
+                ended = min(ended, subproblem.dropped if self._for_priority else subproblem.cost)
+            elif halves := split(subproblem, node, self._master.pool, solution):
+                plunge.append((bound, 0, halves[0]))
+                heapq.heappush(waiting, (bound, -next(ages), halves[1]))
             else:
-                self._subproblem.bound_cost(least)
-        self._close_gap(next_attempt * _ROUTES_A_NODE)  # Where nodes were stuck.
+                ended = min(ended, bound)
+            least = min([ended, *(entry[0] for entry in plunge + waiting[:1])])
+            if self._for_priority:
+                subproblem.bound_dropped(int(max(least, 0)))
+            else:
+                subproblem.bound_cost(least)
+        self._close_gap(next_attempt)  # For nodes that could be neither closed nor split.
 
-    def _close_gap(self, most_routes: int) -> None:
+    def _close_gap(self, nodes: int) -> None:
         if self._root_solution and not self._closes(-math.inf):
-            solution = self._root_solution
-            close_gap(self._subproblem, self._clock, solution, self._for_priority, most_routes)
+            most = min(nodes * _ROUTES_A_NODE, _MOST_ROUTES)
+            close_gap(self._subproblem, self._clock, self._root_solution, self._for_priority, most)
 
     def _closes(self, bound: float) -> bool:
         subproblem = self._subproblem

@@ -54,6 +54,7 @@ def _solve_packing(
     for _, sharing in _by_key(routes.train, np.arange(len(routes))):
         model.add_at_most_one(chosen[route] for route in sharing)
     for resource, sharing in _by_key(routes.resource, routes.route_of_entry):
+        clock.check()
         if len(np.unique(routes.train[sharing])) > (free := int(subproblem.free[resource])):
             model.add(LinearExpr.sum([chosen[route] for route in sharing]) <= free)
 

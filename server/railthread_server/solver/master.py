@@ -57,7 +57,9 @@ class Master:
         self._columns: list[Any] = []
         self._closed = np.zeros(0, np.bool_)
         self._primal_feasible = True
-        self._tolerance = min(subproblem.instance.resolution / (32 * len(self._drops) + 1), 1e-7)
+        # GLOP ignores the generic parameter for this. Its default is too coarse for fine weights.
+        tolerance = min(subproblem.instance.resolution / (32 * len(self._drops) + 1), 1e-8)
+        self._parameters = f"{_PARAMETERS} dual_feasibility_tolerance:{tolerance}"
         self.pool = NO_ROUTES
 
     def add(self, routes: Routes) -> int:
@@ -150,9 +152,8 @@ class Master:
         for fresh in False, True:
             self._clock.check()
             solver.SetTimeLimit(int(min(self._clock.remaining(), 1e6) * 1000) + 1)
-            parameters.SetDoubleParam(parameters.DUAL_TOLERANCE, self._tolerance)
             solver.SetSolverSpecificParametersAsString(
-                f"{_PARAMETERS} use_dual_simplex:{dual != fresh} use_scaling:{fresh}".lower()
+                f"{self._parameters} use_dual_simplex:{dual != fresh} use_scaling:{fresh}".lower()
             )
             if fresh:
                 parameters.SetIntegerParam(parameters.INCREMENTALITY, parameters.INCREMENTALITY_OFF)
