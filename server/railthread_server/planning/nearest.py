@@ -1,6 +1,8 @@
 """The free route that comes nearest to a train's times, where none keeps them."""
 
 import numpy as np
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.planning_pb2 import NearestOffer
@@ -78,7 +80,7 @@ class NearestSearch:
         run = TimetableWriter(self._instance, NO_ROUTES).run(0, legs.tolist())
         offer = NearestOffer(run=run, train=self._instance.problem.trains[0])
         train, misses = offer.train, self._misses(legs).tolist()
-        fields = (
+        fields: tuple[Timestamp | Duration, ...] = (
             train.ready_time,
             train.max_origin_wait,
             train.max_travel_time,
