@@ -4,7 +4,8 @@ Written to be plainly right rather than quick, and shares no code with the produ
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -34,6 +35,12 @@ def best(problem):
 
 def best_plan(problem):
     """One optimal choice of routes, by train id."""
+    return dict(_best_plan(type(problem), problem.SerializeToString()))
+
+
+@cache  # Tests ask about the same problems, once for each formulation and method.
+def _best_plan(kind, serialized):
+    problem = kind.FromString(serialized)
     rules_out = {
         one.id: {other.id for other in problem.subthreads if clash(one, other)}
         for one in problem.subthreads
@@ -79,14 +86,17 @@ def best_plan(problem):
 
 def chains(problem, train):
     """Every sequence of legs from origin to destination that visits no station twice."""
+    leaving = defaultdict(list)
+    for leg in problem.subthreads:
+        leaving[leg.from_station].append(leg)
 
     def extend(legs, visited):
         if visited[-1] == train.destination:
             yield legs
             return
-        for leg in problem.subthreads:
+        for leg in leaving[visited[-1]]:
             in_time = not legs or departure(leg) >= arrival(legs[-1])
-            if leg.from_station == visited[-1] and leg.to_station not in visited and in_time:
+            if leg.to_station not in visited and in_time:
                 yield from extend((*legs, leg), [*visited, leg.to_station])
 
     return extend((), [train.origin])

@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import cache
 from itertools import pairwise
 
 from railthread.v1.options_pb2 import Options
@@ -13,7 +14,12 @@ from tests.problems import at
 
 
 def solved(problem, **options):
-    return solve(problem, Options(**options), lambda event: None)
+    return copy_of(_solved(problem.SerializeToString(), **options))
+
+
+@cache  # Several tests start from the timetable of the same seed.
+def _solved(serialized, **options):
+    return solve(Problem.FromString(serialized), Options(**options), lambda event: None)
 
 
 def copy_of(message):
@@ -121,14 +127,19 @@ def fit_from(problem, now):
     return fit
 
 
+def fits_beside(problem, taken, legs):
+    """Whether one more chain of legs fits with some that fit together."""
+    clashes = (brute_force.clash(leg, other) for run in taken for other in run for leg in legs)
+    return not any(clashes) and brute_force.stations_have_room(problem, [*taken, legs])
+
+
 def free_routes(problem, timetable, train, now=-math.inf):
     """Every route of one more train that moves nobody, cheapest first."""
     running = [tuple(run.legs) for run in timetable.runs]
     return [
         route
         for route in brute_force.all_routes(problem, train)
-        if departure(route.legs[0]) >= now
-        and brute_force.fit_together(problem, [*running, route.legs])
+        if departure(route.legs[0]) >= now and fits_beside(problem, running, route.legs)
     ]
 
 
@@ -136,7 +147,8 @@ def most_extra_trains(problem, timetable, train):
     running = [tuple(run.legs) for run in timetable.runs]
 
     def most(chosen, routes):
-        fitting = [r for r in routes if brute_force.fit_together(problem, [*running, *chosen, r])]
+        taken = [*running, *chosen]
+        fitting = [legs for legs in routes if fits_beside(problem, taken, legs)]
         best = 0
         for index, legs in enumerate(fitting):
             if len({later[0].id for later in fitting[index:]}) <= best:
