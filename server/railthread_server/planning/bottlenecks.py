@@ -59,6 +59,4 @@ def find_bottlenecks(
     bottlenecks = trials.best(request.count or _USUAL_COUNT, clock)
     if not limit and not trials.complete:
         limit = pb.SEARCH_LIMIT_TIME
-    return FindBottlenecksResponse(
-        bottlenecks=bottlenecks, baseline=timetable, limit_reached=limit
-    )
+    return FindBottlenecksResponse(bottlenecks=bottlenecks, baseline=timetable, limit_reached=limit)
