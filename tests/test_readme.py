@@ -1,0 +1,42 @@
+"""The README's commands and script work as they stand, and no link in the manual is dead."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.cli.running import COMMAND, ENVIRONMENT
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_snippets_solve_the_example(server, tmp_path):
+    text = PAGES[0].read_text("utf-8").replace("localhost:50051", server.address)
+    path = f"{Path(COMMAND).parent}{os.pathsep}{os.defpath}"
+    for language, interpreter in ("sh", ["sh", "-e"]), ("python", [sys.executable]):
+        [snippet] = re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+        result = subprocess.run(
+            [*interpreter, "-c", snippet],
+            cwd=tmp_path,
+            env=ENVIRONMENT | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert result.returncode == 0, result.stderr
+    assert result.stdout.endswith("cost 18105.0\n")
+    assert (tmp_path / "timetable.html").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
