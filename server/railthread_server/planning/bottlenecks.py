@@ -6,7 +6,7 @@ import numpy as np
 
 from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.planning_pb2 import FindBottlenecksRequest, FindBottlenecksResponse
-from railthread_server.rules import find_faults
+from railthread_server.rules import find_faults, inside
 from railthread_server.rules.fields import check_number
 from railthread_server.solver import (
     Clock,
@@ -21,7 +21,7 @@ from railthread_server.solver import (
 
 from .doubles import Trials, subthread_worth
 from .prices import master_prices
-from .requests import MOST_WANTED, check_options, inside, refuse
+from .requests import MOST_WANTED, check_options, refuse
 from .searching import improve, share_of, start_clock
 from .vetting import vet_timetable
 

@@ -9,13 +9,13 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.planning_pb2 import FindSpareCapacityRequest, OfferRoutesRequest
 from railthread.v1.problem_pb2 import Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Timetable
-from railthread_server.rules import Verifier, find_faults
+from railthread_server.rules import Verifier, find_faults, inside
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
 from railthread_server.solver import Catalogue, Commitments, Held, Instance, Ints
 
-from .requests import check_train, inside, missing, refuse
+from .requests import check_train, missing, refuse
 from .vetting import Neighbourhood, without_subthreads_and_trains
 
 Question = OfferRoutesRequest | FindSpareCapacityRequest

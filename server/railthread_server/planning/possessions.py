@@ -13,7 +13,7 @@ from railthread.v1.planning_pb2 import (
     WindowChoice,
     WindowProgress,
 )
-from railthread_server.rules import InvalidInput, find_faults
+from railthread_server.rules import InvalidInput, find_faults, inside
 from railthread_server.rules.faults import fault, quote, show_duration
 from railthread_server.rules.fields import check_duration, check_number, check_period
 from railthread_server.rules.network import KnownNetwork, edge, show_edge
@@ -21,7 +21,7 @@ from railthread_server.solver import Clock, Subproblem
 
 from .history import History
 from .replanning import SEARCH_SHARE, Replanning
-from .requests import check_change_penalty, check_options, inside, missing, refuse
+from .requests import check_change_penalty, check_options, missing, refuse
 from .searching import share_of, sparing, start_clock
 from .window_search import Candidate, WindowSearch, inherit_bounds
 from .windows import candidate_windows

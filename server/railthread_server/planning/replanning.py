@@ -10,7 +10,7 @@ from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.options_pb2 import Options
 from railthread.v1.planning_pb2 import ReplanRequest, ReplanResponse
 from railthread.v1.problem_pb2 import Possession, Problem
-from railthread_server.rules import InvalidInput, find_faults
+from railthread_server.rules import InvalidInput, find_faults, inside
 from railthread_server.rules.fields import check_time
 from railthread_server.solver import (
     Catalogue,
@@ -30,7 +30,7 @@ from railthread_server.solver import (
 from .changes import keeps_its_subthreads, list_changes
 from .history import History
 from .in_force import catalogue_with
-from .requests import check_change_penalty, check_options, inside, missing, refuse
+from .requests import check_change_penalty, check_options, missing, refuse
 from .searching import Limit, improve, share_of, sparing, start_clock
 from .vetting import vet_timetable
 

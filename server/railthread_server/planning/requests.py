@@ -6,7 +6,7 @@ from itertools import chain
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.options_pb2 import METHOD_GROUPS, Options
 from railthread.v1.problem_pb2 import Problem, Train
-from railthread_server.rules import InvalidInput, find_option_faults
+from railthread_server.rules import InvalidInput, find_option_faults, inside
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_number
 from railthread_server.rules.network import KnownNetwork
@@ -20,10 +20,6 @@ def refuse(*faults: Iterable[Fault]) -> None:
     """Raise InvalidInput if there is any fault."""
     if found := list(chain(*faults)):
         raise InvalidInput(found)
-
-
-def inside(parent: str, faults: Iterable[Fault]) -> list[Fault]:
-    return [fault(f"{parent}.{each.field}", each.code, each.description) for each in faults]
 
 
 def missing(path: str) -> Fault:

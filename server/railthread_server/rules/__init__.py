@@ -1,6 +1,6 @@
 """What a valid problem and a valid timetable are. Shares no code with the solver's search."""
 
-from railthread_server.rules.faults import InvalidInput, quote
+from railthread_server.rules.faults import InvalidInput, inside, quote
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.group_verifier import GroupVerifier
 from railthread_server.rules.partial import partial_timetable
@@ -16,6 +16,7 @@ __all__ = [
     "find_faults",
     "find_option_faults",
     "find_warnings",
+    "inside",
     "partial_timetable",
     "quote",
 ]

@@ -32,6 +32,11 @@ def fault(field: str, code: str, description: str) -> Fault:
     return Fault(field=field, code=code, description=description)
 
 
+def inside(parent: str, faults: Iterable[Fault]) -> list[Fault]:
+    """The faults of one field of a message, with paths that start at that message."""
+    return [fault(f"{parent}.{each.field}", each.code, each.description) for each in faults]
+
+
 def quote(text: str) -> str:
     """A user's text, cut short and with its control characters escaped."""
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")

@@ -36,14 +36,6 @@ def invalid(faults: Iterable[Fault]) -> CallFailure:
     return CallFailure(code_pb2.INVALID_ARGUMENT, count + first, listed[:_MOST_FAULTS])
 
 
-def inside(parent: str, faults: Iterable[Fault]) -> list[Fault]:
-    """The faults of one field of a request, with paths that start at the request."""
-    return [
-        Fault(field=f"{parent}.{fault.field}", code=fault.code, description=fault.description)
-        for fault in faults
-    ]
-
-
 def invalid_field(path: str, code: str, description: str) -> CallFailure:
     return invalid([Fault(field=path, code=code, description=description)])
 

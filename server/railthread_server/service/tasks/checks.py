@@ -22,9 +22,10 @@ from railthread_server.rules import (
     find_faults,
     find_option_faults,
     find_warnings,
+    inside,
 )
 from railthread_server.service import wire
-from railthread_server.service.errors import inside, invalid
+from railthread_server.service.errors import invalid
 from railthread_server.service.solves.admission import Admission, JobAdmission
 from railthread_server.service.solves.steps import Step
 from railthread_server.service.tasks import limits

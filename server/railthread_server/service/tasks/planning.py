@@ -13,9 +13,9 @@ from railthread.v1 import planning_pb2 as pb
 from railthread.v1.scheduler_service_pb2 import SolveRequest
 from railthread.v1.timetable_pb2 import Timetable
 from railthread_server import planning
-from railthread_server.rules import InvalidInput
+from railthread_server.rules import InvalidInput, inside
 from railthread_server.service import wire
-from railthread_server.service.errors import CallFailure, inside, internal, invalid
+from railthread_server.service.errors import CallFailure, internal, invalid
 from railthread_server.service.solves.questions import Answer, StoredJob
 from railthread_server.service.tasks import limits
 from railthread_server.solver import ModelTooLarge
