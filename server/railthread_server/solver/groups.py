@@ -52,8 +52,10 @@ def schedule_groups(
             flows.solve(position, subproblem)
         if not subproblem.solved:
             share = min(_FAIR_SHARES * len(group) / trains_left, (1 + len(group) / trains_left) / 2)
+            own = clock.part(share)
             with suppress(OutOfTime):
-                optimise(subproblem, Clock(share * clock.remaining()))
+                optimise(subproblem, own)
+            clock.effort += own.effort
         if not subproblem.priority_proved:
             subproblem.offer(subproblem.completed(subproblem.plan, Clock()))
         yield subproblem

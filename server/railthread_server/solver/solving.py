@@ -24,7 +24,6 @@ from .timetables import TimetableWriter
 
 DEFAULT_TIME_LIMIT = 60.0
 _SECONDS_A_NEW_LEG = 1.5e-5  # To write and verify one that no earlier timetable had.
-_PROVISIONAL_SHARE = 0.25  # Of the time, for proving groups that the joint stage may move anyway.
 
 
 def time_limit(options: Options) -> float:
@@ -121,7 +120,7 @@ def _group_stage(
         groups[done:],
         np.isin(np.arange(len(instance.trains)), whole.trains),
         plan.leave(whole.free),
-        Clock(clock.remaining() * (0.9 if final else _PROVISIONAL_SHARE)),
+        _group_clock(clock, options, len(instance.trains)),
         optimiser(options),
         use_flows=options.formulation != options_pb2.FORMULATION_PHASES,
     )
@@ -147,6 +146,15 @@ def _group_stage(
                 whole.bound_cost(group.least_cost + instance.resolution / 5)
     whole.offer(plan)
     return np.concatenate([solo.train[:0], *groups[:done]]), not optimal
+
+
+def _group_clock(clock: Clock, options: Options, trains: int) -> Clock:
+    """Proving groups that the joint stage may move anyway must not hold up the first timetable."""
+    if options.method == options_pb2.METHOD_GROUPS:
+        return clock.part(0.9)
+    if options.formulation == options_pb2.FORMULATION_PHASES:
+        return clock.part(0.25)
+    return Clock(clock.remaining() / 2, most_effort=0.5 + trains / 10_000)
 
 
 def _joint_stage(
