@@ -22,7 +22,7 @@ from railthread_server.solver import (
 from .doubles import Trials, subthread_worth
 from .prices import master_prices
 from .requests import MOST_WANTED, check_options, refuse
-from .searching import improve, share_of, start_clock
+from .searching import improve, start_clock
 from .vetting import vet_timetable
 
 _USUAL_COUNT = 5
@@ -42,8 +42,8 @@ def find_bottlenecks(
     instance = Instance(problem)
     refuse_if_too_large(instance, options, clock)
     whole, solo = runnable_trains(instance, np.arange(len(problem.trains)), instance.capacity)
-    whole.offer(whole.completed(whole.plan, Clock()))
-    limit = improve(whole, options, share_of(clock, _SOLVING_SHARE))
+    whole.offer_completed(whole.plan)
+    limit = improve(whole, options, clock.part(_SOLVING_SHARE))
     timetable = TimetableWriter(instance, solo).timetable(whole)
     timetable.limit_reached = limit
     vet_timetable(problem, timetable)
@@ -53,7 +53,7 @@ def find_bottlenecks(
         improve(trial, options, time)
         return trial
 
-    prices = master_prices(whole, share_of(clock, _PRICING_SHARE), instance.resolution / 8)
+    prices = master_prices(whole, clock.part(_PRICING_SHARE), instance.resolution / 8)
     worth = subthread_worth(instance, prices.by_resource)
     trials = Trials(whole, prices, worth, search, counts_cost=True)
     bottlenecks = trials.best(request.count or _USUAL_COUNT, clock)

@@ -12,7 +12,6 @@ from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread_server.solver import Catalogue, Clock, Floats, Instance, Ints, Routes, Subproblem
 
 from .prices import Prices
-from .searching import share_of
 from .vetting import without_subthreads_and_trains
 
 # Schedules the trains of an instance within what is free, from a plan.
@@ -62,7 +61,7 @@ class Trials:
             if clock.remaining() <= 0:
                 self.complete = False
                 break
-            trial = self._search(instance, free, plan, share_of(clock, _TRIAL_SHARE))
+            trial = self._search(instance, free, plan, clock.part(_TRIAL_SHARE))
             bottleneck = self._measure(trial, subthread, hour)
             self.complete &= bottleneck.proved
             if _gain(bottleneck) > to_beat and double in trial.plan.resource:

@@ -22,7 +22,7 @@ from railthread_server.solver import Clock, Subproblem
 from .history import History
 from .replanning import SEARCH_SHARE, Replanning
 from .requests import check_change_penalty, check_options, missing, refuse
-from .searching import share_of, sparing, start_clock
+from .searching import sparing, start_clock
 from .window_search import Candidate, WindowSearch, inherit_bounds
 from .windows import candidate_windows
 
@@ -42,11 +42,11 @@ def find_possession_window(
     clock, catalogue = sparing(clock, 2 * wanted, began), replanning.instance.catalogue
     windows = list(candidate_windows(catalogue, request.possession, request.duration.seconds))
     emit(WindowProgress(candidate_count=len(windows)))
-    replanning, base, baseline = _baseline(request, replanning, share_of(clock, _BASELINE_SHARE))
+    replanning, base, baseline = _baseline(request, replanning, clock.part(_BASELINE_SHARE))
 
     search = WindowSearch(replanning, base, windows, wanted)
     next_report = 0.0
-    for _ in search.turns(options, share_of(clock, SEARCH_SHARE)):
+    for _ in search.turns(options, clock.part(SEARCH_SHARE)):
         if time.monotonic() >= next_report:
             best = _describe(search.leaders[0], base)
             settled = sum(map(search.is_settled, search.candidates))
@@ -64,7 +64,7 @@ def find_possession_window(
     for left, candidate in zip(range(len(search.leaders), 0, -1), search.leaders, strict=True):
         assert candidate.subproblem
         answer = replanning.closing(candidate.window.possession).answer(
-            candidate.subproblem, candidate.limit, options, share_of(clock, 1 / left)
+            candidate.subproblem, candidate.limit, options, clock.part(1 / left)
         )
         window = _describe(candidate, base)
         window.timetable.CopyFrom(answer.timetable)

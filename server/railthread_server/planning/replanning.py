@@ -31,7 +31,7 @@ from .changes import keeps_its_subthreads, list_changes
 from .history import History
 from .in_force import catalogue_with
 from .requests import check_change_penalty, check_options, missing, refuse
-from .searching import Limit, improve, share_of, sparing, start_clock
+from .searching import Limit, improve, sparing, start_clock
 from .vetting import vet_timetable
 
 SEARCH_SHARE = 0.85  # Of the time. The rest is for taking back needless moves.
@@ -117,13 +117,13 @@ class Replanning:
         refuse_if_too_large(self.instance, options, clock)
         whole, _ = runnable_trains(self.instance, self._movable, self._free)
         self.start(whole)
-        limit = improve(whole, options, share_of(clock, SEARCH_SHARE))
+        limit = improve(whole, options, clock.part(SEARCH_SHARE))
         return whole, self.answer(whole, limit, options, clock)
 
     def start(self, whole: Subproblem, plan: Routes | None = None) -> None:
         """Offer first plans: what still fits of `plan` or the one in force, with the rest added."""
         plan = (self.instance.planned if plan is None else plan).of_trains(whole.trains)
-        whole.offer(whole.completed(plan[plan.fitting(whole.free)], Clock()))
+        whole.offer_completed(plan[plan.fitting(whole.free)])
         if np.isin(whole.missing(whole.plan), self._under_way).any():
             first = Subproblem(
                 self.instance, np.intersect1d(whole.trains, self._under_way), whole.free
@@ -131,7 +131,7 @@ class Replanning:
             theirs = plan.of_trains(first.trains)
             theirs = first.completed(theirs[theirs.fitting(whole.free)], Clock())
             both = theirs + plan.without_trains(theirs.train)
-            whole.offer(whole.completed(both[both.fitting(whole.free)], Clock()))
+            whole.offer_completed(both[both.fitting(whole.free)])
 
     def answer(
         self, whole: Subproblem, limit: Limit, options: Options, clock: Clock

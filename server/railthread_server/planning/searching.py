@@ -30,10 +30,6 @@ def sparing(clock: Clock, timetables: int, began: float) -> Clock:
     return Clock(clock.remaining() - min(writing, clock.remaining() / 2))
 
 
-def share_of(clock: Clock, share: float) -> Clock:
-    return Clock(share * clock.remaining())
-
-
 def improve(
     subproblem: Subproblem,
     options: Options,
@@ -61,7 +57,7 @@ def improve(
     finally:
         subproblem.on_change = lambda: None
     if not subproblem.priority_proved:
-        subproblem.offer(subproblem.completed(subproblem.plan, Clock()))
+        subproblem.offer_completed(subproblem.plan)
     return pb.SEARCH_LIMIT_UNSPECIFIED if subproblem.solved or enough() else limit
 
 

@@ -37,7 +37,7 @@ from .in_force import InForce, admit, now_of
 from .offers import explain_no_room
 from .prices import master_prices
 from .requests import MOST_WANTED, check_options
-from .searching import improve, share_of, start_clock
+from .searching import improve, start_clock
 
 _PRICE_TOLERANCE = 1e-3  # Of a train.
 
@@ -60,7 +60,7 @@ def find_spare_capacity(
     refuse_if_too_large(instance, options, clock)
     alone, _ = runnable_trains(instance, np.arange(len(instance.trains)), instance.capacity)
     spare = _flow(instance, alone.trains, free)
-    limit = _count(spare, options, share_of(clock, 0.5 if wanted else 1))
+    limit = _count(spare, options, clock.part(0.5 if wanted else 1))
 
     # The subthreads that leave one station lie in the order of departure.
     routes = sorted(instance.legs(spare.plan, route).tolist() for route in range(len(spare.plan)))
@@ -131,11 +131,11 @@ def _bottlenecks(
         _count(trial, options, time)
         return trial
 
-    prices = master_prices(spare, share_of(clock, 0.4), _PRICE_TOLERANCE * spare.decisive_price)
+    prices = master_prices(spare, clock.part(0.4), _PRICE_TOLERANCE * spare.decisive_price)
     worth = subthread_worth(spare.instance, prices.by_resource)
     complete = False
     with suppress(OutOfTime):
-        _price_what_is_taken(spare, prices.by_resource, worth, share_of(clock, 0.4))
+        _price_what_is_taken(spare, prices.by_resource, worth, clock.part(0.4))
         complete = True
     trials = Trials(spare, prices, worth, search, counts_cost=False)
     return trials.best(wanted, clock), complete and trials.complete

@@ -11,7 +11,7 @@ from railthread_server.solver import Clock, Floats, Subproblem
 
 from .prices import bound_at, master_prices
 from .replanning import Replanning
-from .searching import Limit, improve, share_of
+from .searching import Limit, improve
 from .windows import Window
 
 Score = tuple[int, float]  # Dropped priority, then cost.
@@ -62,7 +62,7 @@ class WindowSearch:
         while clock.remaining() > 0 and (waiting := self._waiting()):
             candidate = min(waiting, key=lambda each: (each.turns, each.floor, each.score))
             is_last = len(waiting) == 1 or clock.remaining() < _LAST_SECONDS
-            self._take_turn(candidate, options, clock if is_last else share_of(clock, _TURN_SHARE))
+            self._take_turn(candidate, options, clock if is_last else clock.part(_TURN_SHARE))
             yield
 
     def is_settled(self, candidate: Candidate) -> bool:
@@ -101,7 +101,7 @@ class WindowSearch:
         inherit_bounds(subproblem, base)
         if not subproblem.solved:
             if self._prices is None:
-                time = share_of(clock, _PRICING_SHARE)
+                time = clock.part(_PRICING_SHARE)
                 self._prices = master_prices(base, time, self._step / 8).by_resource
             candidate.lagrangian = bound_at(subproblem, self._prices)
             subproblem.certify(subproblem.decisive_price, candidate.lagrangian)

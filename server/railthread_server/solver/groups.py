@@ -57,7 +57,7 @@ def schedule_groups(
                 optimise(subproblem, own)
             clock.effort += own.effort
         if not subproblem.priority_proved:
-            subproblem.offer(subproblem.completed(subproblem.plan, Clock()))
+            subproblem.offer_completed(subproblem.plan)
         yield subproblem
         np.subtract.at(free, subproblem.plan.resource, 1)
         trains_left -= len(group)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from railthread.v1.event_pb2 import Event, Progress
 from railthread.v1.options_pb2 import Options
 
-from .clock import Clock
 from .routes import Routes
 from .subproblem import Subproblem
 from .timetables import TimetableWriter, progress
@@ -41,7 +40,7 @@ class Reporter:
         if whole.plan is not self._completed:
             # No train is reported as crowded out while a route is free for it.
             self._completed = whole.plan
-            if not whole.priority_proved and whole.offer(whole.completed(whole.plan, Clock())):
+            if not whole.priority_proved and whole.offer_completed(whole.plan):
                 return  # The offer has called this again.
         self._report()
         if self._options.require_all_trains and whole.least_dropped:

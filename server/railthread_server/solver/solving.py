@@ -69,7 +69,7 @@ def solve(
     if options.method != options_pb2.METHOD_GROUPS:
         if warm_start:
             earlier = instance.read_runs(warm_start.runs)
-            whole.offer(whole.completed(earlier[earlier.fitting(whole.free)], Clock()))
+            whole.offer_completed(earlier[earlier.fitting(whole.free)])
         limit = _joint_stage(whole, writer, options, emit, clock)
 
     if options.require_all_trains and len(whole.plan) < len(problem.trains):

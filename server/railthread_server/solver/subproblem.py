@@ -71,6 +71,10 @@ class Subproblem:
         )
         return True
 
+    def offer_completed(self, plan: Routes) -> bool:
+        """Offer a plan with every train added that still fits, however little time is left."""
+        return self.offer(self.completed(plan, Clock()))
+
     def adopt(self, plan: Routes) -> bool:
         """Take from a plan the parts that are better. Return whether there were any."""
         return self.offer(self.merged(plan))

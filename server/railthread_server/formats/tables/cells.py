@@ -19,7 +19,6 @@ class Grid:
 
     name: str
     rows: list[list[Cell]]
-    is_csv: bool
 
 
 class BadCell(Exception):

@@ -41,7 +41,7 @@ def read_csv(name: str, text: str, schema: Schema) -> Grid:
         is_in_last = bool(rows and rows[-1] and str(rows[-1][-1]).endswith(_END))
         description = 'A quotation mark (") opens here and is not closed. Close it or remove it.'
         raise refusal(f"{name}, row {len(rows) + 1 - is_in_last}", "OPEN_QUOTE", description)
-    return Grid(name, rows[:-1], is_csv=True)
+    return Grid(name, rows[:-1])
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:

@@ -55,7 +55,7 @@ class Workbook:
                 for cells in rows[top + 1 : bottom + 1]:
                     if left < min(len(cells), len(rows[top])):
                         cells[left] = rows[top][left]
-        return Grid(name, rows, is_csv=False)
+        return Grid(name, rows)
 
     def _cell(self, value: str | float | time | date | timedelta) -> Cell:
         if isinstance(value, str):

@@ -33,7 +33,7 @@ def optimise(subproblem: Subproblem, clock: Clock) -> None:
     settled = False
     while not settled:
         if not subproblem.priority_proved:
-            _most_priority(subproblem, phases, Clock(_PRIORITY_SHARE * clock.remaining()))
+            _most_priority(subproblem, phases, clock.part(_PRIORITY_SHARE))
         settled = subproblem.priority_proved
         if not _least_criterion(subproblem, phases, clock):
             raise OutOfTime
