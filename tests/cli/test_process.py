@@ -17,6 +17,14 @@ from tests.client.relay import faulty_link
 from tests.problems import DATA, stored, subthread, train
 
 PAPER = DATA / "paper.json"
+# A shell that runs the tests in the background has them ignore SIGINT. preexec_fn cannot undo that
+# safely: it forks this process, and gRPC's threads then abort the child now and again.
+HEEDING_CTRL_C = (
+    sys.executable,
+    "-c",
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+    "os.execv(sys.argv[1], sys.argv[1:])",
+)
 start = partial(
     subprocess.Popen, env=ENVIRONMENT, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
 )
@@ -30,11 +38,9 @@ def test_demo_solves_the_example_on_a_private_server():
 
 
 def test_ctrl_c_gives_a_valid_timetable_of_the_groups_so_far(server, client):
-    # A shell that runs the tests in the background has them ignore SIGINT.
-    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with (
         faulty_link(server.address, after_bytes=9_000) as link,
-        start([COMMAND, "solve", PAPER, "--json", "--server", link], preexec_fn=heed_ctrl_c) as run,
+        start([*HEEDING_CTRL_C, COMMAND, "solve", PAPER, "--json", "--server", link]) as run,
     ):
         next(line for line in run.stderr if "Group 2/11" in line)
         run.send_signal(signal.SIGINT)
