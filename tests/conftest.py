@@ -2,7 +2,6 @@
 
 import fcntl
 import gc
-import math
 import os
 import subprocess
 import sys
@@ -73,5 +72,4 @@ def client(server):
 def dense_for_some_seeds(request, monkeypatch):
     """Small problems are seldom dense, so every third generated one is solved as if it were."""
     if request.node.get_closest_marker("generated") and request.getfixturevalue("seed") % 3 == 0:
-        overlap = "railthread_server.solver.model.sources.Sources.overlap"
-        monkeypatch.setattr(overlap, lambda self: math.inf)
+        monkeypatch.setattr("railthread_server.solver.parameters.DENSE_OVERLAP", 0)

@@ -5,7 +5,7 @@ import math
 from railthread.v1.options_pb2 import Options
 from railthread_server.solver import solve
 from tests import brute_force
-from tests.brute_force import Journey, arrival, departure, subthreads
+from tests.brute_force import Journey, arrival, departure
 from tests.transformations import copied
 
 
@@ -81,22 +81,22 @@ def fit_from(problem, now):
             known[pair] = brute_force.clash(problem, one, other)
         return known[pair]
 
-    moments = [
-        (station.id, arrival(leg), station.max_standing_trains)
+    places = {
+        station.id: station.max_standing_trains
         for station in problem.network.stations
         if station.HasField("max_standing_trains")
-        for leg in subthreads(problem)
-        if leg.to_station == station.id and arrival(leg) >= now
-    ]
+    }
+
+    def has_room(stays, station, time):
+        came_by = [a for a, b in stays if a.to_station == station and arrival(a) <= time < departure(b)]
+        return len(came_by) <= places[station] or all(departure(leg) < now for leg in came_by)
 
     def fit(routes):
         *others, last = routes
         taken = [leg for legs in others for leg in legs]
-        stays = [pair for legs in routes for pair in brute_force.stays(legs)] if moments else []
+        stays = [pair for legs in routes for pair in brute_force.stays(legs) if pair[0].to_station in places]
         return not any(clash(leg, other) for leg in last for other in taken) and all(
-            sum(a.to_station == place and arrival(a) <= time < departure(b) for a, b in stays)
-            <= most
-            for place, time, most in moments
+            has_room(stays, leg.to_station, arrival(leg)) for leg, _ in stays
         )
 
     return fit

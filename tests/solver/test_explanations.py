@@ -8,7 +8,7 @@ import pytest
 from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.options_pb2 import METHOD_GROUPS, Options
 from railthread.v1.problem_pb2 import Network, Possession, Problem, Station
-from railthread_server.solver import Parameters, solve
+from railthread_server.solver import solve
 from tests import brute_force
 from tests.brute_force import Journey, journeys
 from tests.problems import at, dwell, subthread, train
@@ -135,6 +135,7 @@ def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False):
             station.max_standing_trains += int(amounts[pb.LIMIT_MAX_STANDING_TRAINS])
         if station.max_standing_length_metres:
             station.max_standing_length_metres += amounts[pb.LIMIT_MAX_STANDING_LENGTH]
+            station.max_standing_length_metres += amounts[pb.LIMIT_LENGTH]
     for leg in brute_force.subthreads(problem):
         least, longest = brute_force.dwell_bounds(problem, request, leg)
         rule = eased.dwell_rules.add(subthread_id=leg.id)
@@ -188,8 +189,8 @@ def assert_crowded_out(problem, request, why, runs):
     )
 
 
-@pytest.mark.parametrize("dense_overlap", [0, math.inf], ids=["own sweeps", "shared sweep"])
-def test_every_stated_fact_holds_on_random_problems(dense_overlap):
+@pytest.mark.parametrize("profile", ["sparse", "dense"])
+def test_every_stated_fact_holds_on_random_problems(profile):
     seen = set()
     with_requests = (varied_problem(seed, request_share=1) for seed in range(200))
     # Random via stations hardly ever lie on a branch.
@@ -197,8 +198,8 @@ def test_every_stated_fact_holds_on_random_problems(dense_overlap):
     with_branch = Problem(subthreads=branch, trains=[train("T", "AD", via_stations=["C"])])
     for problem in [*map(small_problem, range(200)), *with_requests, with_branch]:
         requests = {request.id: request for request in problem.trains}
-        options, parameters = Options(method=METHOD_GROUPS), Parameters(dense_overlap=dense_overlap)
-        timetable = solve(problem, options, lambda event: None, parameters=parameters)
+        options = Options(method=METHOD_GROUPS)
+        timetable = solve(problem, options, lambda event: None, tuning={"profile": profile})
         for why in timetable.unscheduled:
             request = requests[why.train_id]
             seen.add(why.reason)

@@ -1,6 +1,5 @@
 """Lines with a slot every minute, which are too large for brute force, against other methods."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -11,13 +10,15 @@ from benchmarks.open_lines import open_line, open_network
 from railthread import Problem, Status, Weights
 from railthread.v1.planning_pb2 import OfferRoutesRequest
 from railthread_server.planning import offer_routes
-from railthread_server.solver import Budget, Instance, Parameters, Pricer, initial_state
+from railthread_server.solver import Budget, Instance, Pricer, initial_state
 from railthread_server.solver.search import branching
 from railthread_server.solver.search.branch_and_price import BranchAndPrice
+from tests.brute_force import subthreads
 from tests.problems import train
 from tests.rules.builders import fixed, series
+from tests.solver.checks import copy_of
 
-ALWAYS_SHARED = Parameters(dense_overlap=math.inf, own_sweep_size=10**9, label_limit=2_000_000)
+ALWAYS_SHARED = {"profile": "sparse", "own_search_size": 10**9}
 
 
 def test_branching_on_cliques_proves_what_an_interval_model_proves(monkeypatch):
@@ -33,7 +34,7 @@ def test_branching_on_cliques_proves_what_an_interval_model_proves(monkeypatch):
             request.origin, request.destination = ends[:: 1 if position % 2 else -1]
             request.ClearField("max_travel_time")
         instance = Instance(problem)
-        state, alone = initial_state(instance, np.arange(3), instance.capacity)
+        state, alone = initial_state(instance, np.arange(3), instance.closures, Budget())
         deque(BranchAndPrice(state, Budget(), alone).steps(), 0)
         expected = solve_interval_model(problem, 600)
         assert (state.solved, expected.status) == (True, Status.STATUS_OPTIMAL)
@@ -43,14 +44,14 @@ def test_branching_on_cliques_proves_what_an_interval_model_proves(monkeypatch):
 
 
 @pytest.mark.parametrize("weights", [(1, 1, 1), (1, 2, 0.1), (1, 0, 0), (0, 1, 0)])
-def test_a_corridor_holds_the_best_route_that_a_sweep_of_everything_finds(weights):
+def test_intervals_hold_the_best_route_that_a_sweep_of_every_member_finds(weights):
     running, dwell, origin_wait = weights
     problem = open_network(3 + running + dwell, 12, seed=dwell)
     problem.weights.CopyFrom(Weights(running=running, dwell=dwell, origin_wait=origin_wait))
     own = Instance(problem)
-    shared = Instance(problem, parameters=ALWAYS_SHARED)
+    shared = Instance(copy_of(problem, series=[], subthreads=subthreads(problem)), tuning=ALWAYS_SHARED)
     in_corridor, in_all = (
-        Pricer(each, np.arange(12), each.capacity, Budget()).price() for each in (own, shared)
+        Pricer(each, np.arange(12), each.closures, Budget()).price() for each in (own, shared)
     )
     assert (own.shares_sweep.any(), shared.shares_sweep.all()) == (False, True)
     assert in_corridor.exact.all()

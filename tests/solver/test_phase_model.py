@@ -35,7 +35,7 @@ from tests.strategies import small_problem
 
 
 def everyone(instance):
-    return SearchState(instance, np.arange(len(instance.trains)), instance.capacity)
+    return SearchState(instance, np.arange(len(instance.trains)), instance.closures)
 
 
 def optimised(instance, search=optimise):
@@ -48,7 +48,7 @@ def leg_ids(state):
     instance, plan = state.instance, state.incumbent
     return {
         instance.problem.trains[position].id: [
-            instance.catalogue.message(leg).id for leg in instance.legs(plan, route)
+            instance.catalogue.message(leg).id for leg in plan.legs_of(route)
         ]
         for route, position in enumerate(plan.train.tolist())
     }
@@ -75,7 +75,7 @@ def test_the_model_alone_finds_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(40, 70))
 def test_the_papers_rows_need_no_help_from_pruning_or_strengthening(seed, monkeypatch):
     def every_allowed_leg(self):
-        legs = np.arange(len(self._subthreads))
+        legs = np.sort(self._instance.catalogue.legs(brute_force.subthreads(self._instance.problem)))
         count = min(self._record["max_legs"], 4)
         return [*filter(len, (legs[self._allowed(legs, phase)] for phase in range(count)))]
 
@@ -91,12 +91,14 @@ def test_the_papers_rows_need_no_help_from_pruning_or_strengthening(seed, monkey
 def test_both_formulations_agree_on_a_replan(seed):
     problem, chance = small_problem(seed), random.Random(seed)
     in_force, now = brute_force.best_plan(problem), int(at(chance.randint(10, 40)).timestamp())
-    position_of = Instance(problem).catalogue.position
+    number_of = Instance(problem).catalogue.leg
     begun, planned = {}, {}
     for position, request in enumerate(problem.trains):
         for leg in in_force[request.id].legs if request.id in in_force else ():
-            part = begun if leg.departure_time.seconds < now else planned
-            part.setdefault(position, []).append(position_of(leg.id))
+            if leg.departure_time.seconds < now:
+                begun.setdefault(position, []).append(leg)
+            else:
+                planned.setdefault(position, []).append(number_of(leg.id))
         request.priority = chance.randint(1, 3)
     problem.weights.CopyFrom(Weights(running=chance.randint(0, 2), dwell=chance.randint(0, 2)))
     commitments = Commitments(
@@ -113,7 +115,7 @@ def test_a_route_is_kept_unless_a_change_gains_more_than_the_penalty(penalty, ta
         subthreads=[subthread("quick", "AB", 0, 10), subthread("planned", "AB", 0, 15)],
         trains=[train("T", "AB")],
     )
-    planned = {0: [Instance(problem).catalogue.position("planned")]}
+    planned = {0: [Instance(problem).catalogue.leg("planned")]}
     instance = Instance(problem, commitments=Commitments(planned=planned, change_penalty=penalty))
     state = everyone(instance)
     state.offer(instance.planned)
@@ -137,7 +139,7 @@ def test_only_legs_on_a_way_to_the_destination_get_a_variable():
         dwell_rules=[dwell(least=2)],
     )
     instance = Instance(problem)
-    phases = size.phases_of(instance, 0, instance.capacity, Budget())
+    phases = size.phases_of(instance, 0, instance.closures, Budget())
     ids = [[instance.catalogue.message(leg).id for leg in legs] for legs in phases]
     assert ids == [["first"], ["second"]]
 

@@ -16,7 +16,6 @@ from railthread_server.rules import Verifier
 from railthread_server.solver import (
     Budget,
     Instance,
-    Parameters,
     Pricer,
     Routes,
     TimetableWriter,
@@ -28,6 +27,7 @@ from railthread_server.solver.search.annealing import Annealing
 from railthread_server.solver.search.augmented_lagrangian import AugmentedLagrangian
 from railthread_server.solver.search.branch_and_price import BranchAndPrice
 from railthread_server.solver.search.lns import LargeNeighbourhoodSearch
+from railthread_server.solver.search.relaxation import Relaxation
 from tests import brute_force
 from tests.problems import dwell, subthread, train
 from tests.strategies import small_problem, varied_problem
@@ -36,13 +36,10 @@ SEEDS = range(80)
 
 
 class Search:
-    def __init__(self, problem, **parameters):
-        self.problem, self.instance = (
-            problem,
-            Instance(problem, parameters=Parameters(**parameters)),
-        )
+    def __init__(self, problem, **tuning):
+        self.problem, self.instance = problem, Instance(problem, tuning=tuning)
         everyone = np.arange(len(problem.trains))
-        self.state, self.alone = initial_state(self.instance, everyone, self.instance.capacity)
+        self.state, self.alone = initial_state(self.instance, everyone, self.instance.closures, Budget())
 
     def timetable(self):
         result = TimetableWriter(self.instance, self.alone).timetable(self.state)
@@ -75,13 +72,13 @@ def test_the_route_search_finds_the_cheapest_route_of_every_train():
             assert cost == pytest.approx(sum(route.cost for route in expected), abs=1e-9)
 
 
-def test_a_search_short_of_labels_still_gives_valid_routes_and_bounds():
+def test_a_search_short_of_work_still_gives_valid_routes_and_bounds():
     inexact = 0
     for seed in SEEDS:
-        search = Search(small_problem(seed), label_limit=2)
+        search = Search(small_problem(seed), search_work=100, hurried_search_work=100)
         state = search.state
         inexact += (
-            ~Pricer(search.instance, state.trains, state.residual, Budget()).price().exact
+            ~Pricer(search.instance, state.trains, state.occupancy, Budget()).price().exact
         ).sum()
         state.offer(state.completed(state.incumbent, Budget()))
         search.assert_bounds_hold()
@@ -95,15 +92,15 @@ def test_the_relaxation_and_its_neighbourhoods_give_valid_plans_and_bounds():
         search = Search(small_problem(seed))
         if not len(search.state.trains):
             continue
-        relaxation = AugmentedLagrangian(search.state, Budget(), search.alone)
-        deque(relaxation.rounds(8), 0)
-        search.state.offer_parts(relaxation.rounded())
+        relaxation = Relaxation(search.state, Budget(), search.alone)
+        deque(relaxation.lp.rounds(8), 0)
+        search.state.offer_parts(relaxation.lp.rounded())
         search.assert_bounds_hold()
-        search.state.offer_parts(relaxation.dive(0.3))
-        deque(relaxation.for_priority().rounds(4), 0)
+        search.state.offer_parts(relaxation.lp.dive(0.3))
+        deque(relaxation.lp.for_priority().rounds(4), 0)
         neighbourhoods = LargeNeighbourhoodSearch(search.state, relaxation, Budget())
-        neighbourhoods.improve()
-        neighbourhoods.improve()
+        neighbourhoods.step()
+        neighbourhoods.step()
         search.assert_bounds_hold()
 
 
@@ -185,15 +182,16 @@ def test_the_milp_over_all_routes_within_the_gap_proves_what_branching_is_not_al
 def test_annealing_keeps_every_rule_and_finds_most_optima_that_insertion_misses():
     missed = mended = 0
     for problem in [*map(small_problem, SEEDS), *map(varied_problem, SEEDS)]:
-        search = Search(problem, dense_overlap=0, first_epoch_effort=1e-4)
+        search = Search(problem, profile="dense", first_epoch_effort=1e-4)
         state, best = search.state, pytest.approx(brute_force.best(problem), rel=1e-9, abs=1e-6)
         if len(search.alone) < 2:
             continue
-        state.offer_completed(state.incumbent)
+        state.offer_completed(state.incumbent, Budget())
         before = search.timetable()
-        annealing = Annealing(state, Budget(), search.alone)
+        annealing = Annealing(state, Budget(), search.alone, Relaxation(state, Budget(), search.alone))
         for _ in range(4):
-            annealing.run_epoch()
+            annealing.step()
+        annealing.finish()
         search.assert_bounds_hold()
         after = search.timetable()
         if (before.served_priority, before.objective) != best:

@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.fault_pb2 import Fault
-from railthread.v1.problem_pb2 import DwellRule, Problem, Subthread, Train
+from railthread.v1.problem_pb2 import DwellRule, FixedTrain, Possession, Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Timetable, UnscheduledTrain
-from railthread_server.rules import Subthreads, Verifier, find_faults, inside
+from railthread_server.rules import Subthreads, Verifier, find_faults, find_stops, inside
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
@@ -22,37 +21,23 @@ from railthread_server.solver import (
     Held,
     Instance,
     Pricer,
-    Routes,
+    Records,
     TimetableWriter,
-    occupy,
-    residual_after,
+    join_uses,
 )
 
 from .requests import Question, check_train, lacks_timetable, missing, now_of, refuse
 from .verification import SETTINGS, IncrementalVerifier, copy_with_only
 
 
-def catalogue_with(problem: Problem, more: Sequence[Subthread]) -> Catalogue:
-    """The catalogue of a problem and some more subthreads."""
-    if not more:
-        return Catalogue(problem)
-    extended = Problem()
-    extended.CopyFrom(problem)
-    extended.subthreads.extend(more)
-    return Catalogue(extended)
-
-
 class InForce:
     """A valid problem and a valid timetable for it. It is slow to make, and can be reused.
 
-    `residual` is the capacity that the timetable leaves. Searches restore what they change in it.
+    `occupancy` has its closures and what the timetable takes. Searches restore what they change in it.
     """
 
-    def __init__(
-        self, problem: Problem, timetable: Timetable, catalogue: Catalogue | None = None
-    ) -> None:
-        """A `catalogue` made earlier must hold the legs that the problem no longer lists."""
-        self.problem = problem
+    def __init__(self, problem: Problem, timetable: Timetable) -> None:
+        self.problem, self.catalogue = problem, Catalogue(problem)
         self.network = KnownNetwork(problem)
         stated = {run.train_id: run.legs for run in timetable.runs}
         stranded = {t.train_id: t.begun_legs for t in timetable.unscheduled if t.begun_legs}
@@ -61,68 +46,75 @@ class InForce:
             id: [known.get(leg.id) or leg for leg in each]
             for id, each in (stated | stranded).items()
         }
-        omitted = [leg for each in legs.values() for leg in each if leg.id not in known]
-        self.catalogue = catalogue_with(problem, omitted) if catalogue is None else catalogue
-        self._dwell_rules: dict[str, list[DwellRule]] = defaultdict(list)
-        for rule in problem.dwell_rules:
-            if rule.train_id or not (rule.station_id or rule.subthread_id):
-                self._dwell_rules[rule.train_id].append(rule)
-
-        # The trains that have legs. `_held` refers to them by position, so none is ever taken out.
-        self._placed = [train for train in problem.trains if train.id in legs]
-        self._position_of = {train.id: position for position, train in enumerate(self._placed)}
-        self._held = self._routes(self._placed, [legs[train.id] for train in self._placed], 0)
-        self.residual = residual_after(self.catalogue, self.catalogue.capacity, self._held)
+        self._owners: list[str] = []  # Uses refer to these by position, so none is ever taken out.
+        self._uses: dict[str, Records] = {}
         self.verifier = IncrementalVerifier(problem, known)
-        for train in self._placed:
-            self.verifier.add(train, legs[train.id], is_run=train.id not in stranded)
+        self.set_dwell_rules(problem.dwell_rules)
+        for train in problem.trains:
+            if train.id in legs:
+                self._record(train, legs[train.id], is_run=train.id not in stranded)
+        self.occupancy = self.catalogue.closures.plus(self.held.uses)
+
+    @property
+    def held(self) -> Held:
+        return Held(join_uses(self._uses.values()), self._owners)
 
     def has_legs(self, train_id: str) -> bool:
-        return train_id in self._position_of
+        return train_id in self._uses
 
     def add_run(self, train: Train, legs: Sequence[Subthread], *, is_run: bool = True) -> None:
-        """Add a train that has no legs yet, on a route that is known to fit, or as stranded."""
-        route = self._routes([train], [legs], len(self._placed))
-        self._position_of[train.id] = len(self._placed)
-        self._placed.append(train)
-        self._held += route
-        occupy(self.catalogue, self.residual, route)
-        self.verifier.add(train, legs, is_run=is_run)
+        """Add the run of a train that has no legs yet, or its begun legs if it is stranded."""
+        self._record(train, legs, is_run=is_run)
+        self.occupancy.add(self._uses[train.id])
 
     def remove_train(self, train_id: str) -> None:
         """Free all that a train holds, if it holds anything."""
-        if (position := self._position_of.pop(train_id, None)) is not None:
-            occupy(self.catalogue, self.residual, self._held[self._held.train == position], -1)
-            self._held = self._held[self._held.train != position]
+        if (uses := self._uses.pop(train_id, None)) is not None:
+            self.occupancy.remove(uses)
             self.verifier.remove(train_id)
 
-    def held_with(self, others: Held) -> Held:
-        """The routes of some other trains, and those of the timetable."""
-        own = replace(self._held, train=self._held.train + len(others.trains))
-        return Held(others.routes + own, [*others.trains, *self._placed])
+    def set_closures(
+        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
+    ) -> None:
+        """Take these in place of the problem's."""
+        self.catalogue = self.catalogue.with_closures(possessions, fixed_trains)
+        self.occupancy = self.catalogue.closures.plus(self.held.uses)
+        self.verifier.set_closures(self.catalogue.possessions, self.catalogue.fixed_trains)
 
-    def instance_for(self, trains: Iterable[Train], now: Timestamp | None) -> Instance:
-        """The instance of some more trains."""
+    def set_dwell_rules(self, rules: Sequence[DwellRule]) -> None:
+        """Take these in place of the problem's. They may differ only in rules that name a train."""
+        self._dwell_rules: dict[str, list[DwellRule]] = defaultdict(list)
+        for rule in rules:
+            if rule.train_id or not (rule.station_id or rule.subthread_id):
+                self._dwell_rules[rule.train_id].append(rule)
+        self.verifier.set_dwell_rules(rules)
+
+    def problem_for(self, trains: Iterable[Train]) -> Problem:
+        """The problem of some more trains, without all that is in the catalogue."""
         problem = copy_with_only(self.problem, SETTINGS)
         problem.trains.extend(trains)
         for train_id in {"", *(train.id for train in problem.trains)}:
             problem.dwell_rules.extend(self._dwell_rules.get(train_id, ()))
-        return Instance(problem, self.catalogue, Commitments(now=now.seconds if now else None))
+        return problem
+
+    def instance_for(self, trains: Iterable[Train], now: Timestamp | None) -> Instance:
+        return Instance(
+            self.problem_for(trains), self.catalogue, Commitments(now=now.seconds if now else None)
+        )
 
     def explain_no_route(
         self, instance: Instance, budget: Budget | None = None
     ) -> UnscheduledTrain:
         """Why the instance's first train finds no route that the timetable leaves free."""
-        first, held = np.arange(1), Held(self._held, self._placed)
-        alone = Pricer(instance, first, instance.capacity, Budget()).price().routes
-        return TimetableWriter(instance, alone, held, budget).unscheduled(first, NO_ROUTES)[0]
+        first, budget = np.arange(1), budget or Budget()
+        alone = Pricer(instance, first, instance.closures, budget.lenient()).price().routes
+        return TimetableWriter(instance, alone, self.held, budget).unscheduled(first, NO_ROUTES)[0]
 
-    def _routes(
-        self, trains: Sequence[Train], legs: Sequence[Sequence[Subthread]], first_position: int
-    ) -> Routes:
-        positions = dict(enumerate(map(self.catalogue.positions, legs)))
-        routes = self.instance_for(trains, None).unchecked_routes(positions)
-        return replace(routes, train=routes.train + first_position)
+    def _record(self, train: Train, legs: Sequence[Subthread], *, is_run: bool) -> None:
+        stops = find_stops(train, (leg.to_station for leg in legs))
+        self._uses[train.id] = self.catalogue.uses_of(legs, len(self._owners), stops)
+        self._owners.append(train.id)
+        self.verifier.add(train, legs, is_run=is_run)
 
 
 def admit(request: Question, train: Train, own: Iterable[Fault], stored: InForce | None) -> InForce:

@@ -1,16 +1,17 @@
 """Verifies every timetable and run of an answer before it is given out."""
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeVar
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.fault_pb2 import Fault
-from railthread.v1.problem_pb2 import Problem, Subthread, Train
+from railthread.v1.problem_pb2 import DwellRule, FixedTrain, Possession, Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Run, Timetable
-from railthread_server.rules import Separations, Subthreads, Verifier
-from railthread_server.rules.conflicts import TrackOccupancy, movement_of
+from railthread_server.rules import Subthreads, Verifier
+from railthread_server.rules.conflicts import movement_of
 from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.network import edge
 from railthread_server.rules.occupancy import Journey, Occupancy
@@ -51,13 +52,29 @@ class IncrementalVerifier:
         self._placed: dict[str, tuple[Train, Sequence[Subthread], bool]] = {}
         self._occupancy = Occupancy[str](problem)
         self._tracks = _by_key(problem.network.tracks, lambda t: edge(t.station_a, t.station_b))
-        self._possessions = _by_key(problem.possessions, lambda p: edge(p.station_a, p.station_b))
+        self._fixed_trains: dict[str, FixedTrain] = {}
+        self._fixed_legs = Occupancy[tuple[str, int]](problem)  # By train and position.
+        self.set_closures(problem.possessions, problem.fixed_trains)
+        self.set_dwell_rules(problem.dwell_rules)
+
+    def set_closures(
+        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
+    ) -> None:
+        self._possessions = _by_key(possessions, lambda p: edge(p.station_a, p.station_b))
+        old, new = self._fixed_trains, {train.id: train for train in fixed_trains}
+        for trains, others, change in (
+            (old, new, self._fixed_legs.remove),
+            (new, old, self._fixed_legs.add),
+        ):
+            for train_id, train in trains.items():
+                if (other := others.get(train_id)) is not train and other != train:
+                    for position, leg in enumerate(train.legs):
+                        change((train_id, position), [("", movement_of(leg))])
+        self._fixed_trains = new
+
+    def set_dwell_rules(self, rules: Iterable[DwellRule]) -> None:
         self._dwell_rules = _by_key(
-            problem.dwell_rules, lambda rule: (rule.train_id, rule.station_id, rule.subthread_id)
-        )
-        self._fixed_legs = [(train.id, leg) for train in problem.fixed_trains for leg in train.legs]
-        self._fixed_occupancy = TrackOccupancy(
-            (movement_of(leg) for _, leg in self._fixed_legs), Separations(problem)
+            rules, lambda rule: (rule.train_id, rule.station_id, rule.subthread_id)
         )
 
     def add(self, train: Train, legs: Sequence[Subthread], *, is_run: bool) -> None:
@@ -74,19 +91,18 @@ class IncrementalVerifier:
             raise Unverified(faults)
 
     def find_faults(
-        self, trains: Sequence[Train], runs: Sequence[Run], now: Timestamp | None
+        self,
+        trains: Sequence[Train],
+        runs: Sequence[Run],
+        now: Timestamp | None,
+        stranded: Sequence[_TrainLegs] = (),
     ) -> list[Fault]:
-        """`trains` are those of `runs`, which must fit the timetable and each other."""
+        """`trains` are those of `runs`, which must fit the timetable, each other and `stranded`."""
         in_the_way = self._occupancy.in_the_way([_occupied_by(run.legs) for run in runs])
-        met = {train_id: self._placed[train_id] for train_id in in_the_way}
-        together = Timetable(runs=runs)
-        for train_id, (_, legs, is_run) in met.items():
-            if is_run:
-                together.runs.add(train_id=train_id, legs=legs)
-            else:
-                together.unscheduled.add(train_id=train_id, begun_legs=legs)
+        met = [*map(self._placed.__getitem__, in_the_way), *((*each, False) for each in stranded)]
+        together = _timetable_of(met, runs)
         new: list[_TrainLegs] = [(train, run.legs) for train, run in zip(trains, runs, strict=True)]
-        part = self._cut_out(new, [(train, legs) for train, legs, _ in met.values()])
+        part = self._cut_out(new, [(train, legs) for train, legs, _ in met])
         # The verifier would excuse anything in a leg that has left.
         faults = [
             fault("", "LEG_IN_THE_PAST", f"Subthread {quote(run.legs[0].id)} has already left.")
@@ -94,6 +110,36 @@ class IncrementalVerifier:
             if now and run.legs[0].departure_time.seconds < now.seconds
         ]
         return [*faults, *Verifier(part, now=now).verify(together).faults]
+
+    def find_misfits(
+        self,
+        train_ids: Collection[str],
+        obstacles: Iterable[Possession | FixedTrain],
+        order: Iterable[str],
+        now: Timestamp | None,
+    ) -> set[str]:
+        """Return the trains whose runs do not verify, where only these trains and obstacles are new.
+
+        Of two that break a rule at the same moment, the later in `order` gets the blame.
+        """
+        journeys = [
+            _occupied_by(self._placed[each][1]) for each in train_ids if each in self._placed
+        ]
+        suspects = {*train_ids}
+        for obstacle in obstacles:
+            if isinstance(obstacle, FixedTrain):
+                journeys += [[("", movement_of(leg))] for leg in obstacle.legs]
+            else:
+                period = obstacle.start_time.seconds, obstacle.end_time.seconds
+                suspects.update(
+                    self._occupancy.between(obstacle.station_a, obstacle.station_b, *period)
+                )
+        suspects.update(self._occupancy.in_the_way(journeys))
+        placed = [self._placed[each] for each in order if each in suspects and each in self._placed]
+        timetable, part = _timetable_of(placed), self._cut_out([each[:2] for each in placed], [])
+        faults = Verifier(part, now=now).verify(timetable).faults
+        places = (re.match(r"runs\[(\d+)\]", each.field) for each in faults)
+        return {timetable.runs[int(place[1])].train_id for place in places if place}
 
     def _cut_out(self, new: list[_TrainLegs], met: list[_TrainLegs]) -> Problem:
         """A small problem with all that bears on the new journeys. The others are valid."""
@@ -119,11 +165,23 @@ class IncrementalVerifier:
         part.network.stations.extend(self._stations[station] for station in stations)
         for each in {edge(leg.from_station, leg.to_station) for leg in new_legs}:
             part.possessions.extend(self._possessions.get(each, ()))
-        for movement in map(movement_of, new_legs):
-            if conflict := self._fixed_occupancy.find_conflict(movement):
-                train_id, leg = self._fixed_legs[conflict[0]]
-                part.fixed_trains.add(id=train_id, legs=[leg])
+        for train_id, position in self._fixed_legs.in_the_way(
+            [[("", movement_of(leg))] for leg in new_legs if leg.track]
+        ):
+            part.fixed_trains.add(id=train_id, legs=[self._fixed_trains[train_id].legs[position]])
         return part
+
+
+def _timetable_of(
+    placed: Iterable[tuple[Train, Sequence[Subthread], bool]], runs: Iterable[Run] = ()
+) -> Timetable:
+    timetable = Timetable(runs=runs)
+    for train, legs, is_run in placed:
+        if is_run:
+            timetable.runs.add(train_id=train.id, legs=legs)
+        else:
+            timetable.unscheduled.add(train_id=train.id, begun_legs=legs)
+    return timetable
 
 
 def _occupied_by(legs: Sequence[Subthread]) -> Journey:

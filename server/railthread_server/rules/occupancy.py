@@ -48,6 +48,12 @@ class Occupancy(Generic[_Owner]):
                     found.update(dict.fromkeys(beside))
         return found
 
+    def between(self, station_a: str, station_b: str, start: int, end: int) -> Iterator[_Owner]:
+        """Yield the owners of the legs between two stations, on any track, within a period."""
+        for uses in self._on_track.values():
+            if uses and uses[0][0][:2] in ((station_a, station_b), (station_b, station_a)):
+                yield from (owner for leg, owner in uses if leg[3] < end and start < leg[4])
+
     def _conflicting(self, subthread_id: str, movement: Movement) -> Iterator[_Owner]:
         if uses := self._on_track.get(_track_of(subthread_id, movement)):
             separation = self._separations.of(*movement[:3])

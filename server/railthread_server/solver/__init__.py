@@ -9,18 +9,19 @@ from .budget import Budget, OutOfTime, Statistics
 from .explain.explanations import Held
 from .groups import solve_as_flow
 from .improving import SearchLimit, improve
-from .kernels.arrays import POSSESSED, UNSET, Flags, Floats, Ints, Residual
-from .model.capacity import occupy, residual_after
-from .model.catalogue import Catalogue
+from .kernels.arrays import HELD_TRAIN, UNSET, Flags, Floats, Ints, Records
+from .model.catalogue import Catalogue, TooManySubthreads
 from .model.cost_scale import cost_bound_from
 from .model.instance import Commitments, Instance
+from .model.occupancy import Occupancy, join_uses
 from .model.routes import NO_ROUTES, Routes
-from .parameters import Parameters
+from .parameters import Tuning, parameters_for
 from .phases import ModelTooLarge, refuse_if_too_large
 from .search.column_generation import LpDuals, bound_at, least_values, lp_duals
 from .search.duals import Duals
 from .search.pricing import Pricer
 from .search.ranking import RouteRanker
+from .search.route_search import bans_on
 from .search.state import SearchState, initial_state
 from .search.ties import break_ties
 from .solving import solve
@@ -28,8 +29,8 @@ from .timetables import TimetableWriter
 from .warming import warm_up
 
 __all__ = [
+    "HELD_TRAIN",
     "NO_ROUTES",
-    "POSSESSED",
     "UNSET",
     "Budget",
     "Catalogue",
@@ -42,26 +43,29 @@ __all__ = [
     "Ints",
     "LpDuals",
     "ModelTooLarge",
+    "Occupancy",
     "OutOfTime",
-    "Parameters",
     "Pricer",
-    "Residual",
+    "Records",
     "RouteRanker",
     "Routes",
     "SearchLimit",
     "SearchState",
     "Statistics",
     "TimetableWriter",
+    "TooManySubthreads",
+    "Tuning",
+    "bans_on",
     "bound_at",
     "break_ties",
     "cost_bound_from",
     "improve",
     "initial_state",
+    "join_uses",
     "least_values",
     "lp_duals",
-    "occupy",
+    "parameters_for",
     "refuse_if_too_large",
-    "residual_after",
     "solve",
     "solve_as_flow",
     "warm_up",

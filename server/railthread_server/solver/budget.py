@@ -42,6 +42,7 @@ class Budget:
     ) -> None:
         self._deadline, self._effort_limit = time.monotonic() + seconds, effort_limit
         self._parent: Budget | None = None
+        self._is_lenient = False
         self.statistics = statistics or Statistics()
         self.effort = 0.0
 
@@ -54,7 +55,7 @@ class Budget:
 
     def check(self) -> None:
         """Raise OutOfTime if the time or the effort is used up."""
-        if self.remaining() <= 0 or self.effort >= self._effort_limit:
+        if not self._is_lenient and (self.remaining() <= 0 or self.effort >= self._effort_limit):
             raise OutOfTime
 
     def charge(self, method: str, effort: float, **counts: float) -> None:
@@ -73,6 +74,12 @@ class Budget:
     def overrunning(self, seconds: float) -> "Budget":
         """A budget that ends so much later than this one, or than now if this one has ended."""
         return Budget(max(self.remaining(), 0) + seconds, statistics=self.statistics)
+
+    def lenient(self) -> "Budget":
+        """For work that must be finished. It never raises, but once the time is up searches hurry."""
+        other = Budget(self.remaining(), statistics=self.statistics)
+        other._is_lenient = True
+        return other
 
     def reserving(self, seconds: float) -> "Budget":
         """A budget that ends this many seconds sooner."""

@@ -4,18 +4,18 @@ The factors were fitted to profiles of the benchmarks. Only their ratios steer t
 """
 
 _CALL = 3e-4  # The Python around any call of a kernel or of GLOP.
-_OWN_WORK = 9e-8  # An arc, a row or a label of a train's own sweep.
+_SEARCH_WORK = 3e-9  # A unit of the route search's work.
 
 
-def of_pricing(sweeps: int, resources: int, trains: int, own_work: int) -> float:
+def of_pricing(sweeps: int, subthreads: int, trains: int, search_work: int) -> float:
     """One round of pricing. Computing the legs' costs counts as one more shared sweep."""
-    shared = 2e-8 * (sweeps + 1) * resources if sweeps else 0
-    return _CALL + shared + 5e-6 * trains + _OWN_WORK * own_work
+    shared = 2e-8 * (sweeps + 1) * subthreads if sweeps else 0
+    return _CALL + shared + 5e-6 * trains + _SEARCH_WORK * search_work
 
 
-def own_work_in(effort: float) -> int:
-    """How many arcs, rows and labels of own sweeps take so much effort."""
-    return int(effort / _OWN_WORK)
+def search_work_in(effort: float) -> int:
+    """How much of the route search's work takes so much effort."""
+    return int(effort / _SEARCH_WORK)
 
 
 def of_simplex(rows_and_columns: int, iterations: int) -> float:

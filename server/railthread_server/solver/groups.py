@@ -8,10 +8,10 @@ from railthread.v1.options_pb2 import FORMULATION_PHASES, Options
 
 from .budget import Budget
 from .improving import improve
-from .kernels.arrays import Flags, Ints, Residual
+from .kernels.arrays import Flags, Ints
 from .kernels.flow import group_flow
-from .model.capacity import occupy
 from .model.instance import Instance
+from .model.occupancy import Occupancy
 from .search.state import SearchState
 
 
@@ -19,19 +19,23 @@ def schedule_groups(
     instance: Instance,
     groups: Sequence[Ints],
     runnable: Flags,
-    residual: Residual,
+    occupancy: Occupancy,
     budget: Budget,
     options: Options,
 ) -> Iterator[SearchState]:
     """Solve each group in turn. Once time is up, a group takes the first plan that it finds."""
-    residual, options = residual.copy(), Options(formulation=options.formulation)
+    occupancy, options = occupancy.copy(), Options(formulation=options.formulation)
     by_routes = options.formulation != FORMULATION_PHASES
-    begin = solve_as_flow if by_routes else SearchState
     trains_left = sum(map(len, groups))
     for group in groups:
-        state = begin(instance, group[runnable[group]], residual)
+        trains = group[runnable[group]]
+        state = (
+            solve_as_flow(instance, trains, occupancy, budget)
+            if by_routes
+            else SearchState(instance, trains, occupancy)
+        )
         if by_routes and len(state.trains) == 1 and not state.solved:
-            state.offer(state.price_alone(Budget(statistics=budget.statistics)).routes)
+            state.offer(state.price_alone(budget.lenient()).routes)
         budget.statistics.count("groups", groups=1, searched=not state.solved)
         if not state.solved:
             fair_share = len(group) / trains_left
@@ -39,24 +43,34 @@ def schedule_groups(
             share = min(instance.parameters.group_share_factor * fair_share, (1 + fair_share) / 2)
             improve(state, options, budget.part(share))
         yield state
-        occupy(instance.catalogue, residual, state.incumbent)
+        occupancy.add(instance.taken_by(state.incumbent))
         trains_left -= len(group)
 
 
-def solve_as_flow(instance: Instance, trains: Ints, residual: Residual) -> SearchState:
+def solve_as_flow(
+    instance: Instance, trains: Ints, occupancy: Occupancy, budget: Budget
+) -> SearchState:
     """The state of one group's trains after its flow relaxation, which often solves it."""
-    state = SearchState(instance, trains, residual)
+    state = SearchState(instance, trains, occupancy)
     # The flow knows no conflicts, so it is of no use in a dense catalogue.
     if state.solved or not instance.shares_sweep[state.trains].all():
         return state
     trains = state.trains[np.argsort(-state.priority, kind="stable")]
-    lengths, legs = group_flow(
-        instance.network, residual, instance.successors,
-        instance.catalogue.scratch.flow_nodes(len(trains)), instance.search_rates.trains[trains],
-    )  # fmt: skip
-    flow = instance.routes(trains, lengths, legs)
+    records = instance.search_rates.trains.take(trains)
+    loosest = records[:1].copy()[0]
+    loosest["any_class"], loosest["length"], loosest["mass"] = 1, 0, 0
+    lengths, legs = (
+        np.empty(len(trains), np.int64),
+        np.empty(len(instance.network.listed), np.int64),
+    )
+    if not group_flow(
+        instance.network, occupancy.uses, instance.workspace, instance.successors,
+        instance.catalogue.scratch.flow_nodes(len(trains)), records, loosest, lengths, legs,
+    ):  # fmt: skip
+        return state
+    flow = instance.routes(trains, lengths, legs[: lengths.sum()].copy())
     plan = state.fitting(flow, np.flatnonzero(instance.keep_limits(flow)))
-    state.offer(plan if len(plan) == len(flow) else state.completed(plan, Budget()))
+    state.offer(plan if len(plan) == len(flow) else state.completed(plan, budget.lenient()))
     dropped, cost = state.score(flow)
     state.record_dropped_bound(dropped)
     if state.dropped == dropped:

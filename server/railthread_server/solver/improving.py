@@ -49,7 +49,7 @@ def improve(
     finally:
         state.on_change = lambda: None
     if not state.priority_proved:
-        state.offer_completed(state.incumbent)
+        state.offer_completed(state.incumbent, budget)
     return pb.SEARCH_LIMIT_UNSPECIFIED if state.solved or is_enough() else limit
 
 

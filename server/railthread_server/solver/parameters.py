@@ -1,24 +1,40 @@
-"""The tuning values of the solver."""
+"""The tuning values of the solver, in one profile for sparse catalogues and one for dense ones."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+# Values of Parameters by name, which take the place of the profile's. "profile" may name one too.
+Tuning = Mapping[str, Any]
+NO_TUNING: Tuning = MappingProxyType({})
+
+# A catalogue is dense where so many subthreads between two stations are under way at once, on
+# average. An open line is dense, and a list of a timetable's slots is not.
+DENSE_OVERLAP = 2.0
 
 
 class NeighbourhoodKind(NamedTuple):
     """One way to choose trains in the large neighbourhood search, and to solve them again."""
 
     trains: int
-    seeds: int  # How many trains the set is grown from.
+    seeds: int  # How many trains the set is grown from. With several, only of still more trains.
     steps: int  # LPs of branch and price. With 0, it is solved by a dive instead.
+    for_priority: bool = False  # Whether it is only for while more trains might run.
 
 
 @dataclass(frozen=True)
 class Parameters:
     """Values that change how fast the search is, and never whether its answers are right.
 
-    The tolerances that proofs rest on are in model/cost_scale.py. A "typical cost" is the mean cost
-    of a route, and a "step" the greatest common divisor of the priorities.
+    The defaults are the sparse profile. The tolerances that proofs rest on are in
+    model/cost_scale.py. A "typical cost" is the mean cost of a route, and a "step" the greatest
+    common divisor of the priorities.
     """
+
+    seed: int = 0
+    # The names of operators that are left out, to measure what each is worth.
+    without: tuple[str, ...] = ()
 
     # Groups
 
@@ -30,35 +46,37 @@ class Parameters:
     # The effort for all provisional groups, so that hard ones do not delay the first timetable.
     provisional_effort: float = 0.5
     provisional_effort_per_train: float = 1e-4
-    # In a dense catalogue nearly every group is hard, and annealing all trains pays better.
-    dense_provisional_effort: float = 0.05
     # Few groups are hard, so each may take this many times its fair share of what is left.
     group_share_factor: float = 20
 
+    # The route search
+
+    # Its work for one train, of which a unit takes a few nanoseconds. Nearly all need far less.
+    search_work: int = 10_000_000
+    # Where a search that gave up holds up a proof, the limit grows by this factor, up to the most.
+    search_work_growth: int = 8
+    max_search_work: int = 1_000_000_000
+    # What is left to a search once the time is up: enough for an ordinary train on a national network.
+    hurried_search_work: int = 300_000
+    # Memory that is never touched costs nothing, so every workspace has room for this many.
+    max_labels: int = 1_000_000
+    # Room for the guides that a thread keeps, and how many steps each takes at least.
+    guide_bytes: int = 4_000_000
+    max_guides: int = 10_000
+    least_guide_steps: int = 0
+    prefers_less_dwell: bool = False
+
     # Pricing
 
-    # A catalogue is dense where so many subthreads of a link are under way at once, on average.
-    # Waiting then has so many choices that each train sweeps its own corridor. So it does beyond
-    # the second number of subthreads, where the shared table would take gigabytes.
-    dense_overlap: float = 2.0
+    # Beyond so many subthreads the shared sweep's table would take gigabytes.
     max_shared_sweep_size: int = 4_000_000
-    # The most subthreads in one corridor. A search that needs more gives a weaker bound.
-    max_corridor_rows: int = 8_000_000
-    # One train's own sweep takes about as long as a shared sweep over so many subthreads. So a few
-    # trains in a large catalogue each sweep their own corridor too. Duals widen a corridor.
-    own_sweep_size: int = 5_000
-    own_sweep_size_with_duals: int = 50_000
-    # Trains that a thread takes at a time where each sweeps its own corridor.
-    own_sweeps_per_call: int = 10
-    # Labels for one train's search. Nearly all searches need far fewer.
-    label_limit: int = 30_000
-    # Where a search that ran out of labels holds up a proof, the limit grows by this factor.
-    label_limit_growth: int = 8
-    # Memory that is never touched costs nothing, so every workspace has room for this many.
-    max_label_limit: int = 2_000_000
-    # Trains searched between two looks at the time, at the first label limit.
-    trains_per_call: int = 64
-    # Below this many resources times sweeps, handing work to threads costs more than it saves.
+    # A search without a sweep takes about as long as a sweep over so many subthreads. So a few
+    # trains in a large catalogue do without. Duals make such a search longer.
+    own_search_size: int = 5_000
+    own_search_size_with_duals: int = 50_000
+    # Trains without a sweep that a thread takes at a time.
+    own_searches_per_call: int = 50
+    # Below this many subthreads times sweeps, handing work to threads costs more than it saves.
     parallel_pricing_size: int = 20_000
     # How many drop weights are tried for the first bound, before any plan is known.
     first_bound_weights: int = 32
@@ -79,22 +97,19 @@ class Parameters:
     # the second, large duals are reached in few passes.
     penalty: float = 0.1
     penalty_per_dual: float = 0.2
-    # The first drop weight and the penalty in a dense catalogue, where a route is in many rows and
-    # large duals make pricing sweep far.
-    dense_first_drop_weight: float = 4.0
-    dense_penalty: float = 0.01
     # The share of the full multiplier update that a pass makes. The full one oscillates.
     dual_step: float = 0.5
     max_rounds: int = 60
     # Rounds after which the solution is rounded, so that a short time limit still gains from it.
     rounding_rounds: tuple[int, ...] = (4, 8, 16, 32)
+    # Whether the LP says enough about good plans to round it after every step, and to dive.
+    plans_from_lp: bool = True
     # Relative gaps at which the LP is solved well enough to guide heuristics, and to give a bound.
     guiding_accuracy: float = 1e-3
     bounding_accuracy: float = 2e-5
-    # In a dense catalogue it seldom gets that close. It gives way to the other methods once so many
-    # rounds have closed less than this share of the gap.
+    # It gives way to the other methods once so many rounds have closed less than this share of the gap.
     stall_rounds: int = 4
-    stall_gain: float = 0.03
+    stall_gain: float = 0.0
     # Capacity may be exceeded by this many times the accuracy, per train.
     overuse_per_accuracy: float = 5
     # A column counts as in use above this value, and a dive fixes it at once above the second.
@@ -105,22 +120,13 @@ class Parameters:
 
     # Large neighbourhood search
 
-    # Small sets mend local faults exactly. Large ones are left out where there are fewer trains.
+    # Small sets mend local faults exactly, and the smallest makes room for one more train soonest.
     neighbourhoods: tuple[NeighbourhoodKind, ...] = (
+        NeighbourhoodKind(14, 1, steps=30, for_priority=True),
         NeighbourhoodKind(30, 1, steps=30),
         NeighbourhoodKind(70, 1, steps=0),
-    )
-    large_neighbourhoods: tuple[NeighbourhoodKind, ...] = (
         NeighbourhoodKind(250, 3, steps=0),
         NeighbourhoodKind(1200, 20, steps=0),
-    )
-    # While more trains might run, a still smaller set is the quickest way to make room for one.
-    priority_neighbourhoods: tuple[NeighbourhoodKind, ...] = (NeighbourhoodKind(14, 1, steps=30),)
-    # In a dense catalogue dives give poor plans, and a few trains already need many LPs.
-    dense_neighbourhoods: tuple[NeighbourhoodKind, ...] = (
-        NeighbourhoodKind(4, 1, steps=50),
-        NeighbourhoodKind(6, 1, steps=80),
-        NeighbourhoodKind(12, 1, steps=120),
     )
     # Rounds before a dive in a neighbourhood, its pace, and the noise that varies its choices.
     neighbourhood_rounds: int = 3
@@ -132,40 +138,38 @@ class Parameters:
     # Added to a column's value when rivals are picked, so that unused columns count a little.
     rival_floor: float = 0.02
 
-    # Annealing, in dense catalogues
+    # Annealing
 
+    # Its effort per effort for all other methods: while a proof may be near, and once the LP leaves
+    # a gap wider than a route's cost.
+    annealing_share: float = 0.0
+    wide_gap_annealing_share: float = 0.0
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
-    # The effort of each chain between two merges. It doubles from the first value to the second.
-    first_epoch_effort: float = 0.005
-    epoch_effort: float = 0.25
+    # The effort of each chain between two looks at it. It doubles from the first to the second.
+    first_epoch_effort: float = 0.002
+    epoch_effort: float = 0.1
     # Tries per train in the first cycle, and the factor for each further one.
-    first_cycle_tries: int = 10
-    cycle_growth: int = 3
-    # The temperature at the start of a cycle, in mean delays of a train. The first cycle has none,
-    # and so many later it is reached. Over a cycle it falls by the factor `cooling`.
-    start_temperature: float = 1.0
-    cycles_to_full_heat: int = 3
-    cooling: float = 0.1
+    first_cycle_tries: int = 30
+    cycle_growth: float = 2
+    # The temperatures at the start and the end of a cycle, in mean delays of a train.
+    first_temperature: float = 0.7
+    last_temperature: float = 0.05
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
-    # Trains within this many running times of a leg count as about equally close.
-    closeness: float = 1.0
+    # Trains on one track are neighbours within about so many mean running times of a leg.
+    nearness: float = 4.0
     # The share of the tries that are for a train that does not run, if there is any.
-    dropped_seed_share: float = 0.3
-    annealing_label_limit: int = 3_000
-    # Its effort per effort for all other methods. The second holds once the LP is solved and leaves
-    # a gap wider than a route's cost, since a proof is then out of reach. The third holds after its
-    # first cycles, when exact neighbourhoods gain more.
-    annealing_share: float = 1.0
-    wide_gap_annealing_share: float = 8.0
-    settled_annealing_share: float = 0.25
-    # The effort that it gets first where some of many trains are left out. It places them soonest.
-    annealing_head_start: float = 0.1
+    dropped_seed_share: float = 0.06
+    # How often a try begins with a train that has no delay, compared with one that has.
+    punctual_seed_share: float = 0.25
+    annealing_search_work: int = 300_000
 
     # Cliques
 
+    # Whether a clique may hold a leg for one train only, and whether the tree branches on cliques.
+    own_cliques: bool = False
     # The augmented Lagrangian adds a clique that is overused by this much. Less is mostly noise.
     clique_violation: float = 0.05
     # Rounds for which it keeps a clique without a dual.
@@ -178,7 +182,6 @@ class Parameters:
     # Up to this many trains, so many LPs of the exact search come before any heuristic.
     few_trains: int = 25
     few_trains_steps: int = 100
-    dense_few_trains_steps: int = 300
     # Effort for the augmented Lagrangian's bound, per effort for neighbourhoods.
     bounding_share: float = 0.5
     # The range of the effort for the proof, per effort for neighbourhoods. A wide gap gets least.
@@ -208,8 +211,6 @@ class Parameters:
     # It gives up beyond this many columns per node of the tree so far, or beyond the maximum.
     milp_columns_per_node: int = 500
     max_milp_columns: int = 50_000
-    # In a dense catalogue that many take a second to list, and CP-SAT seldom settles them.
-    dense_max_milp_columns: int = 5_000
     # CP-SAT's deterministic seconds for each column allowed.
     milp_effort_per_column: float = 2e-4
 
@@ -235,4 +236,41 @@ class Parameters:
     seconds_per_leg_written: float = 1.5e-5
 
 
-DEFAULT_PARAMETERS = Parameters()
+SPARSE = Parameters()
+DENSE = Parameters(
+    # Nearly every group is hard, and annealing all trains pays better.
+    provisional_effort=0.02,
+    provisional_effort_per_train=0.0,
+    # Each train is searched for thousands of times, and never with a shared sweep.
+    guide_bytes=128_000_000,
+    least_guide_steps=10_000,
+    max_shared_sweep_size=0,
+    # Nearly every route has ties, and those that stand least block least.
+    prefers_less_dwell=True,
+    # A route is in many rows, and large duals make the route search go far.
+    first_drop_weight=4.0,
+    penalty=0.01,
+    # The LP spreads each train over many minutes. It seldom converges, and gives poor plans.
+    plans_from_lp=False,
+    stall_gain=0.03,
+    own_cliques=True,
+    # A few trains already need many LPs.
+    neighbourhoods=(
+        NeighbourhoodKind(4, 1, steps=50),
+        NeighbourhoodKind(6, 1, steps=80),
+        NeighbourhoodKind(12, 1, steps=120),
+    ),
+    few_trains_steps=300,
+    annealing_share=2.0,
+    wide_gap_annealing_share=8.0,
+    # More columns take a second to list, and CP-SAT seldom settles them.
+    max_milp_columns=5_000,
+)
+PROFILES = {"sparse": SPARSE, "dense": DENSE}
+
+
+def parameters_for(overlap: float, tuning: Tuning) -> Parameters:
+    """The profile for a catalogue, tuned. Raises TypeError for a name that is no parameter's."""
+    changes = dict(tuning)
+    profile = PROFILES[changes.pop("profile", "dense" if overlap >= DENSE_OVERLAP else "sparse")]
+    return replace(profile, **changes) if changes else profile

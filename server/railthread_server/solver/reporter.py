@@ -6,6 +6,7 @@ from collections.abc import Callable
 from railthread.v1.event_pb2 import Event, Progress
 from railthread.v1.options_pb2 import Options
 
+from .budget import Budget
 from .search.state import SearchState
 from .timetables import TimetableWriter, progress
 
@@ -19,7 +20,9 @@ class Reporter:
         writer: TimetableWriter,
         options: Options,
         emit: Callable[[Event], None],
+        budget: Budget,
     ) -> None:
+        self._budget = budget
         self._state, self._writer, self._options, self._emit = state, writer, options, emit
         self._sent: tuple[int, float] | None = None
         self._progress = Progress()
@@ -33,7 +36,7 @@ class Reporter:
         is_new = (state.dropped, state.cost) != self._sent
         if is_new and began >= self._next_timetable and not state.priority_proved:
             # No train may be reported as crowded out while a route is free for it.
-            state.offer_completed(state.incumbent)
+            state.offer_completed(state.incumbent, self._budget)
         if self._options.require_all_trains and len(state.incumbent) < len(state.instance.trains):
             return
         if (state.dropped, state.cost) != self._sent:

@@ -18,7 +18,7 @@ from .improving import SearchLimit, improve
 from .kernels.arrays import Ints
 from .model.demand import form_groups
 from .model.instance import Instance
-from .parameters import DEFAULT_PARAMETERS, Parameters
+from .parameters import NO_TUNING, Tuning
 from .phases import refuse_if_too_large
 from .reporter import Reporter
 from .search.state import SearchState, initial_state
@@ -34,7 +34,7 @@ def solve(
     warm_start: Timetable | None = None,
     settled_groups: Sequence[GroupScheduled] = (),
     spent_seconds: float = 0.0,
-    parameters: Parameters = DEFAULT_PARAMETERS,
+    tuning: Tuning = NO_TUNING,
     statistics: Statistics | None = None,
 ) -> Timetable:
     """Schedule a valid problem, passing each group, improvement and bound to `emit` on the way.
@@ -44,15 +44,18 @@ def solve(
     counted in `statistics`. Raises ModelTooLarge if the phase model is asked for and cannot fit.
     """
     budget = Budget(time_limit(options) - spent_seconds, statistics=statistics)
-    instance = Instance(problem, parameters=parameters)
+    instance = Instance(problem, tuning=tuning)
+    parameters = instance.parameters
     refuse_if_too_large(instance, options, budget)
     began = time.monotonic()
-    state, alone = initial_state(instance, np.arange(len(problem.trains)), instance.capacity)
+    state, alone = initial_state(
+        instance, np.arange(len(problem.trains)), instance.closures, budget
+    )
     tie_seconds = min(
         parameters.tie_pricings * (time.monotonic() - began),
         parameters.max_tie_share * time_limit(options),
     )
-    writer = TimetableWriter(instance, alone)
+    writer = TimetableWriter(instance, alone, budget=budget.lenient())
     tried, limit = np.arange(len(problem.trains)), timetable_pb2.SEARCH_LIMIT_UNSPECIFIED
 
     if options.method != options_pb2.METHOD_JOINT:
@@ -60,7 +63,7 @@ def solve(
     if options.method != options_pb2.METHOD_GROUPS:
         if warm_start:
             earlier = instance.read_runs(warm_start.runs)
-            state.offer_completed(state.fitting(earlier))
+            state.offer_completed(state.fitting(earlier), budget)
         limit = _joint_stage(state, writer, options, emit, budget.reserving(tie_seconds))
         break_ties(state, budget)
 
@@ -93,7 +96,7 @@ def _group_stage(
         instance,
         groups[done:],
         np.isin(np.arange(len(instance.trains)), state.trains),
-        state.residual_after(plan),
+        state.occupancy_with(plan),
         _group_budget(instance, options, budget),
         options,
     )
@@ -134,8 +137,6 @@ def _group_budget(instance: Instance, options: Options, budget: Budget) -> Budge
         return budget.part(parameters.final_groups_share)
     if options.formulation == options_pb2.FORMULATION_PHASES:
         return budget.part(parameters.provisional_phase_groups_share)
-    if instance.is_dense:
-        return budget.part(parameters.provisional_groups_share, parameters.dense_provisional_effort)
     per_train = parameters.provisional_effort_per_train * len(instance.trains)
     return budget.part(
         parameters.provisional_groups_share, parameters.provisional_effort + per_train
@@ -150,7 +151,7 @@ def _joint_stage(
     budget: Budget,
 ) -> SearchLimit:
     """Improve the plan of all trains. Return the limit that ended the search, if one did."""
-    reporter = Reporter(state, writer, options, emit)
+    reporter = Reporter(state, writer, options, emit, budget)
     all_can_run = len(state.trains) == len(state.instance.trains)
 
     def is_infeasible() -> bool:
@@ -158,6 +159,6 @@ def _joint_stage(
 
     reporter.report()
     # The last timetable has to be written, verified and sent within the limit too.
-    writing = state.instance.parameters.seconds_per_leg_written * len(state.incumbent.resource)
+    writing = state.instance.parameters.seconds_per_leg_written * len(state.incumbent.leg)
     budget = budget.reserving(reporter.seconds_per_timetable + writing)
     return improve(state, options, budget, on_change=reporter.report, is_enough=is_infeasible)

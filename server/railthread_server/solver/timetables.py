@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,22 +40,23 @@ class TimetableWriter:
             if self._runs.get(train, (None,))[0] != fingerprint:
                 self._runs[train] = (
                     fingerprint,
-                    self.run(train, self._instance.legs(plan, route).tolist()),
+                    self.run(train, plan.legs_of(route).tolist()),
                 )
         return [self._runs[train][1] for train in sorted(trains)]
 
-    def run(self, train: int, legs: Iterable[int]) -> pb.Run:
+    def run(self, train: int, legs: Sequence[int]) -> pb.Run:
         """The run of a train whose `legs` follow those that it has begun."""
         instance, request = self._instance, self._instance.problem.trains[train]
-        places = [*instance.commitments.begun.get(train, ()), *legs]
-        run = pb.Run(train_id=request.id, legs=map(instance.catalogue.message, places))
-        times = instance.network.subthreads[places][["departure", "arrival"]].tolist()
-        running = sum(arrival - departure for departure, arrival in times)
+        begun = instance.commitments.begun.get(train, ())
+        run = pb.Run(train_id=request.id, legs=[*begun, *map(instance.catalogue.message, legs)])
+        running = sum(leg.arrival_time.seconds - leg.departure_time.seconds for leg in begun)
+        records = instance.catalogue.records(np.array(legs, np.int64))
+        running += int((records["arrival"] - records["departure"]).sum())
+        left = run.legs[0].departure_time.seconds
         run.running_time.seconds = running
-        run.dwell_time.seconds = times[-1][1] - times[0][0] - running
+        run.dwell_time.seconds = run.legs[-1].arrival_time.seconds - left - running
         # A train under way may have left before a ready time that has since been put back.
-        wait = times[0][0] + instance.catalogue.epoch - request.ready_time.seconds
-        run.origin_wait.seconds = max(wait, 0)
+        run.origin_wait.seconds = max(left - request.ready_time.seconds, 0)
         run.cost = _criterion(instance.weights[train], [run])
         return run
 

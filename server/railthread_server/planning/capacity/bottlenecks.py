@@ -11,7 +11,7 @@ from railthread_server.rules.fields import check_number
 from railthread_server.solver import (
     Budget,
     Instance,
-    Residual,
+    Occupancy,
     Routes,
     SearchState,
     TimetableWriter,
@@ -44,21 +44,23 @@ def find_bottlenecks(
     )
     instance = Instance(problem)
     refuse_if_too_large(instance, options, budget)
-    state, alone = initial_state(instance, np.arange(len(problem.trains)), instance.capacity)
-    state.offer_completed(state.incumbent)
+    state, alone = initial_state(
+        instance, np.arange(len(problem.trains)), instance.closures, budget
+    )
+    state.offer_completed(state.incumbent, budget)
     limit = improve(state, options, budget.part(_SOLVING_SHARE))
     break_ties(state, budget)
     timetable = TimetableWriter(instance, alone).timetable(state)
     timetable.limit_reached = limit
     verify_timetable(problem, timetable)
 
-    def search(doubled: Instance, residual: Residual, plan: Routes, own: Budget) -> SearchState:
-        trial = SearchState(doubled, base.trains, residual, plan)
+    def search(doubled: Instance, occupancy: Occupancy, plan: Routes, own: Budget) -> SearchState:
+        trial = SearchState(doubled, base.trains, occupancy, plan)
         improve(trial, options, own)
         return trial
 
     # A train that only a double could give a route must be there for the trials.
-    base = state.with_trains_that_cannot_run(possible_trains(instance))
+    base = state.with_trains_that_cannot_run(possible_trains(instance, budget))
     duals = lp_duals(base, budget.part(_PRICING_SHARE))
     tolerance = instance.scale.pricing_tolerance(len(base.trains))
     candidates = subthread_duals(

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railthread_server.solver import (
-    POSSESSED,
     Budget,
-    Duals,
     Flags,
     Floats,
     Instance,
@@ -18,9 +16,9 @@ from railthread_server.solver import (
     LpDuals,
     OutOfTime,
     Pricer,
-    Residual,
     Routes,
     SearchState,
+    bans_on,
     initial_state,
     least_values,
 )
@@ -42,18 +40,10 @@ def lp_gap(state: SearchState, lp: LpDuals) -> float:
     return max(state.cost + state.lexicographic_weight * state.dropped - lp.bound, 0)
 
 
-def _open_for_doubles(instance: Instance, residual: Residual) -> Residual:
-    """The residual with every subthread free whose double would be. Possessions close those too."""
-    opened = residual.copy()
-    opened[: len(instance.catalogue)] = instance.network.closures & POSSESSED == 0
-    return opened
-
-
-def possible_trains(instance: Instance) -> Ints:
+def possible_trains(instance: Instance, budget: Budget) -> Ints:
     """The trains that could run alone if every subthread had a double."""
-    relaxed, everyone = instance.ignoring_own_conflicts(), np.arange(len(instance.trains))
-    state, _ = initial_state(relaxed, everyone, _open_for_doubles(instance, instance.capacity))
-    return state.trains
+    everyone = np.arange(len(instance.trains))
+    return initial_state(instance.with_doubles(), everyone, instance.closures, budget)[0].trains
 
 
 def subthread_duals(
@@ -72,16 +62,16 @@ def subthread_duals(
     less than any gain that matters. Where the LP's gap alone reaches `least_gain`, a subthread
     without a dual can help too, if it lies on a route whose reduced cost is within the gap.
     """
-    legs, duals = lp.duals.most_by_subthread(state.instance.catalogue)
+    legs, duals = lp.duals.most_by_leg(state.instance)
     least_dual = state.instance.scale.pricing_tolerance(len(state.trains))
-    is_free = (state.residual[legs] > 0) & (duals > least_dual)
+    is_free = state.instance.legs_free(legs, state.occupancy) & (duals > least_dual)
     worth = dict(zip(legs[is_free].tolist(), duals[is_free].tolist(), strict=True))
     complete, has_all_in_gap = False, lp_gap(state, lp) < least_gain
     with suppress(OutOfTime):
         pricing = _DoublesPricing(state, lp, budget)
         for routes, gains, which in pricing.gaining_routes(tolerance, surcharge):
-            taken = routes.resource[which].tolist()
-            for leg, gain in zip(taken, gains[routes.route_of_entry[which]].tolist(), strict=True):
+            taken = routes.leg[which].tolist()
+            for leg, gain in zip(taken, gains[routes.route_of_leg[which]].tolist(), strict=True):
                 worth[leg] = max(worth.get(leg, 0.0), gain)
         complete = pricing.has_listed_all
         if complete and not has_all_in_gap and (within := pricing.legs_within_gap()) is not None:
@@ -95,8 +85,6 @@ class _DoublesPricing:
 
     def __init__(self, state: SearchState, lp: LpDuals, budget: Budget) -> None:
         self._state, self._lp, self._budget = state, lp, budget
-        self._opened = _open_for_doubles(state.instance, state.residual)
-        self._blocked = np.flatnonzero((self._opened > 0) & (state.residual <= 0))
         self.has_listed_all = True  # Cleared where `gaining_routes` met too many.
 
     def gaining_routes(
@@ -104,34 +92,37 @@ class _DoublesPricing:
     ) -> Iterator[tuple[Routes, Floats, Flags]]:
         """Routes that a double could open, what each would gain, and which entries to double."""
         state, instance, trains = self._state, self._state.instance, self._state.trains
-        has_stops = np.array(
-            [bool(instance.problem.trains[each].stops) for each in trains.tolist()]
+        has_stops, doubled = (
+            instance.trains["stop_count"][trains] > 0,
+            instance.with_doubles(surcharge),
         )
-        if not len(trains) or not (len(self._blocked) or has_stops.any()):
+        if not len(trains) or not (has_stops.any() or state.occupancy.count):
             return
-        least, duals = self._least_values, self._lp.duals.replacing(self._blocked, surcharge)
-
-        def gains(routes: Routes) -> Floats:
-            value = routes.cost + duals.of_routes(instance.catalogue, routes) - surcharge
-            result: Floats = least[np.searchsorted(trains, routes.train)] - value
-            return result
+        least, duals = self._least_values, self._lp.duals
 
         if has_stops.any() and instance.catalogue.has_conflicts:
             # A train that comes back by its own track can be in its own way, as no dual shows.
-            routes = self._enumerate(trains[has_stops], duals, (least - tolerance)[has_stops])
-            if routes is None:
+            pricer = Pricer(doubled, trains[has_stops], state.occupancy, self._budget)
+            if not (found := pricer.enumerate(duals, (least - tolerance)[has_stops], _MOST_ROUTES)):
                 self.has_listed_all = False
                 return
-            routes = routes[~instance.keep_limits(routes)]
-            yield routes, gains(routes), routes.resource < len(instance.catalogue)
+            clashes = ~instance.keep_limits(found[0])
+            routes, values = found[0][clashes], found[1][clashes]
+            gains = least[np.searchsorted(trains, routes.train)] - values + surcharge
+            yield routes, gains, np.ones(len(routes.leg), np.bool_)
 
-        untried = self._opened.copy()
-        pricer = Pricer(instance, trains, untried, self._budget)
-        while len(routes := pricer.price(duals, least - tolerance).routes):
-            if not (is_blocked := state.residual[routes.resource] <= 0).any():
+        pricer, tried = Pricer(doubled, trains, state.occupancy, self._budget), trains[:0]
+        while len(
+            routes := (priced := pricer.price(duals, least - tolerance, bans_on(tried))).routes
+        ):
+            if not (is_blocked := ~instance.legs_free(routes.leg, state.occupancy)).any():
                 return
-            yield routes, gains(routes), is_blocked
-            untried[routes.resource[is_blocked]] = 0
+            yield (
+                routes,
+                (least - priced.bound + surcharge)[np.searchsorted(trains, routes.train)],
+                is_blocked,
+            )
+            tried = np.union1d(tried, routes.leg[is_blocked])
 
     def legs_within_gap(self) -> Ints | None:
         """The subthreads of all routes that a better plan could have, or None if too many."""
@@ -139,13 +130,9 @@ class _DoublesPricing:
         if not np.isfinite(lp.bound):
             return None
         dearest = self._least_values + lp_gap(state, lp)
-        routes = self._enumerate(state.trains, lp.duals.replacing(self._blocked, 0.0), dearest)
-        return None if routes is None else np.unique(state.instance.all_legs(routes)[1])
-
-    def _enumerate(self, trains: Ints, duals: Duals, dearest: Floats) -> Routes | None:
-        relaxed = self._state.instance.ignoring_own_conflicts()
-        pricer = Pricer(relaxed, trains, self._opened, self._budget)
-        return pricer.enumerate(duals, dearest, _MOST_ROUTES)
+        pricer = Pricer(state.instance.with_doubles(), state.trains, state.occupancy, self._budget)
+        found = pricer.enumerate(lp.duals, dearest, _MOST_ROUTES)
+        return np.unique(found[0].leg) if found else None
 
     @cached_property
     def _least_values(self) -> Floats:

@@ -20,7 +20,7 @@ from railthread_server.solver import (
     Budget,
     Instance,
     Ints,
-    Residual,
+    Occupancy,
     Routes,
     SearchLimit,
     SearchState,
@@ -60,24 +60,23 @@ def find_spare_capacity(
 
     pattern.ClearField("priority")
     one_train = in_force.instance_for([next(_copies(pattern, in_force))], now)
-    residual = in_force.residual
-    instance = in_force.instance_for(_one_for_each_departure(one_train, residual), now)
+    occupancy = in_force.occupancy
+    instance = in_force.instance_for(_one_for_each_departure(one_train, occupancy), now)
     instance.treat_trains_alike()
     refuse_if_too_large(instance, options, budget)
     # A train that only a double could give a route must be there for the trials.
     everyone = np.arange(len(instance.trains))
     able = (
-        possible_trains(instance)
+        possible_trains(instance, budget)
         if wanted
-        else initial_state(instance, everyone, residual)[0].trains
+        else initial_state(instance, everyone, occupancy, budget)[0].trains
     )
-    spare = _flow(instance, able, residual)
+    spare = _flow(instance, able, occupancy, budget)
     limit = _count(spare, options, budget.part(_COUNTING_SHARE if wanted else 1))
 
-    # The subthreads that leave one station lie in the order of departure.
-    routes = sorted(
-        instance.legs(spare.incumbent, route).tolist() for route in range(len(spare.incumbent))
-    )
+    plan = spare.incumbent
+    leaving = instance.catalogue.records(plan.leg[plan.first[:-1]])["departure"]
+    routes = [plan.legs_of(route).tolist() for route in np.argsort(leaving, kind="stable")]
     trains = list(islice(_copies(pattern, in_force), len(routes)))
     writer = TimetableWriter(in_force.instance_for(trains, now), NO_ROUTES)
     response = FindSpareCapacityResponse(
@@ -86,7 +85,7 @@ def find_spare_capacity(
     )
     in_force.verifier.verify(trains, response.runs, now)
     if not routes:
-        response.unscheduled.CopyFrom(in_force.explain_no_route(one_train))
+        response.unscheduled.CopyFrom(in_force.explain_no_route(one_train, budget.lenient()))
     if wanted:
         bottlenecks, complete = _bottlenecks(spare, wanted, options, budget)
         response.bottlenecks.extend(bottlenecks)
@@ -106,7 +105,7 @@ def _copies(pattern: Train, in_force: InForce) -> Iterator[Train]:
             yield train
 
 
-def _one_for_each_departure(instance: Instance, residual: Residual) -> Iterator[Train]:
+def _one_for_each_departure(instance: Instance, occupancy: Occupancy) -> Iterator[Train]:
     """Copies of the instance's train that each leave at one time, which spares the search symmetry.
 
     Each time has one more than can leave then, so that subthreads get the duals, and not trains.
@@ -114,13 +113,15 @@ def _one_for_each_departure(instance: Instance, residual: Residual) -> Iterator[
     train = instance.trains[0]
     period = (
         max(train["ready"], train["not_before"]),
-        min(train["latest_departure"], train["latest_arrival"]) + 1,
+        min(train["latest_departure"], train["latest_arrival"]),
     )
-    first, stop = instance.catalogue.first_leaving(np.full(2, train["origin"]), np.array(period))
-    leaving = np.arange(first, stop)
-    leaving = leaving[instance.suits_at_start(0, leaving)]
-    departures = instance.network.subthreads["departure"][leaving]
-    for time in np.sort(np.r_[departures[residual[leaving] > 0], np.unique(departures)]).tolist():
+    _, leaving = instance.catalogue.leaving(*np.array([[train["origin"], *period]]).T)
+    leaving = leaving[instance.may_take(0, leaving)]
+    departures, is_free = (
+        instance.catalogue.records(leaving)["departure"],
+        instance.legs_free(leaving, occupancy),
+    )
+    for time in np.sort(np.r_[departures[is_free], np.unique(departures)]).tolist():
         copy = Train()
         copy.CopyFrom(instance.problem.trains[0])
         copy.ready_time.seconds = time + instance.catalogue.epoch
@@ -128,11 +129,11 @@ def _one_for_each_departure(instance: Instance, residual: Residual) -> Iterator[
         yield copy
 
 
-def _flow(instance: Instance, trains: Ints, residual: Residual) -> SearchState:
+def _flow(instance: Instance, trains: Ints, occupancy: Occupancy, budget: Budget) -> SearchState:
     """The trains as one flow, which bounds their number and mostly reaches it."""
-    state = solve_as_flow(instance, trains, residual)
+    state = solve_as_flow(instance, trains, occupancy, budget)
     if not state.priority_proved:
-        state.offer_completed(state.incumbent)
+        state.offer_completed(state.incumbent, budget)
     return state
 
 
@@ -143,8 +144,8 @@ def _count(spare: SearchState, options: Options, budget: Budget) -> SearchLimit:
 def _bottlenecks(
     spare: SearchState, wanted: int, options: Options, budget: Budget
 ) -> tuple[list[Bottleneck], bool]:
-    def search(doubled: Instance, residual: Residual, plan: Routes, own: Budget) -> SearchState:
-        trial = _flow(doubled, spare.trains, residual)
+    def search(doubled: Instance, occupancy: Occupancy, plan: Routes, own: Budget) -> SearchState:
+        trial = _flow(doubled, spare.trains, occupancy, own)
         trial.offer(plan)
         trial.record_dropped_bound(spare.dropped_bound - 1)
         _count(trial, options, own)

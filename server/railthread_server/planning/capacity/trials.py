@@ -10,19 +10,21 @@ import numpy as np
 from railthread.v1.planning_pb2 import Bottleneck
 from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread_server.solver import (
+    HELD_TRAIN,
     Budget,
     Catalogue,
     Instance,
     LpDuals,
-    Residual,
+    Occupancy,
     Routes,
     SearchState,
+    join_uses,
 )
 
 from .candidates import Candidates, lp_gap
 
 # Schedules the trains of an instance within what is free, from a plan.
-Search = Callable[[Instance, Residual, Routes, Budget], SearchState]
+Search = Callable[[Instance, Occupancy, Routes, Budget], SearchState]
 _Gain = tuple[int, float]  # In priority, and where that is 0, in weighted minutes.
 
 _NOTHING: _Gain = 0, 0.0
@@ -55,7 +57,7 @@ class CapacityTrials:
         """The edges and hours that gain most. Clears `complete` if time cuts anything short."""
         found: dict[tuple[str, str, int], Bottleneck] = {}
         ranked: list[Bottleneck] = []
-        for leg, instance, residual, plan, double in self._trial_instances():
+        for leg, instance, occupancy, plan, double in self._trial_instances():
             gain_bound = self._gain_bound(self._leg_duals[leg])
             subthread = self._base.instance.catalogue.message(leg)
             if len(ranked) == wanted and gain_bound <= _gain(ranked[-1]):
@@ -68,10 +70,10 @@ class CapacityTrials:
             if budget.remaining() <= 0:
                 self.complete = False
                 break
-            trial = self._search(instance, residual, plan, budget.part(_TRIAL_SHARE))
+            trial = self._search(instance, occupancy, plan, budget.part(_TRIAL_SHARE))
             bottleneck = self._measure(trial, subthread, hour)
             self.complete &= bottleneck.proved
-            if _gain(bottleneck) > to_beat and double in trial.incumbent.resource:
+            if _gain(bottleneck) > to_beat and double in trial.incumbent.leg:
                 found[place] = bottleneck
                 ranked = sorted(found.values(), key=_gain, reverse=True)[:wanted]
         if not self._has_all_in_gap:
@@ -102,8 +104,8 @@ class CapacityTrials:
             result.cost_saving = max(base.instance.scale.in_minutes(base.cost, trial.cost), 0)
         return result
 
-    def _trial_instances(self) -> Iterator[tuple[int, Instance, Residual, Routes, int]]:
-        """For each candidate, an instance in which its double is free, and the double's position.
+    def _trial_instances(self) -> Iterator[tuple[int, Instance, Occupancy, Routes, int]]:
+        """For each candidate, an instance in which its double is free, and that double.
 
         One catalogue holds all the doubles, since to make one takes longer than most trials.
         """
@@ -112,17 +114,22 @@ class CapacityTrials:
         base, old = self._base, self._base.instance.catalogue
         problem, ids = _with_doubles(base.instance, self._candidates)
         instance = Instance(problem, Catalogue(problem), base.instance.commitments)
-        doubles = np.array([instance.catalogue.position(id) for id in ids])
-        # Doubles bring no conflict and no new time, so all other resources keep their order.
-        places = np.delete(np.arange(len(instance.capacity)), doubles)
-        residual = np.zeros_like(instance.capacity)
-        residual[places] = base.residual
-        plan = instance.convert(base.incumbent, places[: len(old)])
-        for leg, double in zip(self._candidates, doubles.tolist(), strict=True):
-            if instance.capacity[double]:
-                residual[double] = 1
-                yield leg, instance, residual, plan, double
-                residual[double] = 0
+        new, incumbent = instance.catalogue, base.incumbent
+        legs = np.array(new.legs(map(old.message, incumbent.leg.tolist())), np.int64)
+        plan, doubles = (
+            instance.routes(incumbent.train, incumbent.lengths, legs),
+            [*map(new.leg, ids)],
+        )
+        # Both catalogues number their places alike. Each double is taken until its turn comes.
+        held = base.occupancy.listed()
+        occupancy = new.closures.plus(held[held["cause"] == HELD_TRAIN])
+        is_open = instance.legs_free(np.array(doubles), occupancy)
+        uses = [new.uses_of([new.message(double)], 0) for double in doubles]
+        occupancy.add(join_uses(uses))
+        for position in np.flatnonzero(is_open).tolist():
+            occupancy.remove(uses[position])
+            yield self._candidates[position], instance, occupancy, plan, doubles[position]
+            occupancy.add(uses[position])
 
 
 def _with_doubles(instance: Instance, legs: list[int]) -> tuple[Problem, list[str]]:
@@ -130,8 +137,10 @@ def _with_doubles(instance: Instance, legs: list[int]) -> tuple[Problem, list[st
     catalogue = instance.catalogue
     problem = Problem()
     problem.CopyFrom(catalogue.problem)
-    del problem.trains[:]
+    del problem.trains[:], problem.possessions[:], problem.fixed_trains[:]
     problem.trains.extend(instance.problem.trains)
+    problem.possessions.extend(catalogue.possessions)
+    problem.fixed_trains.extend(catalogue.fixed_trains)
     # No member's id ends like this, and no listed subthread's id is as long.
     too_long = "+" * max((len(leg.id) for leg in problem.subthreads), default=1)
     ids = {}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.plan_service_pb2 import Booking, ChangePlanRequest, Delay, Reoptimisation
-from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Subthread, Train
+from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Train
 from railthread.v1.timetable_pb2 import UnscheduledTrain
 from railthread_server.rules import InvalidInput, find_faults, quote
 from railthread_server.rules.faults import fault
@@ -19,7 +19,7 @@ from .booking import free_run
 from .delays import check_delay, delay_train, delayed_fixed_train
 from .draft import Draft, legs_of
 from .loaded import LoadedPlan
-from .mending import ChangeBudget, misfits, replanned
+from .mending import ChangeBudget, replanned
 from .refusals import Refused
 from .reopening import check_reopening, reopen
 from .runs import write_run
@@ -36,7 +36,10 @@ class Editing:
         self.pinned: set[str] = set()  # Trains that it books on given legs.
         # With move_others, bookings wait for the search. The key is the train's id.
         self.open_bookings: dict[str, tuple[str, Booking]] = {}
-        self._disturbed: set[str] = set()  # The stations around which runs may no longer fit.
+        # What has changed since runs were last checked: trains, obstacles, and anything at all.
+        self._amended: set[str] = set()
+        self._obstacles: list[Possession | FixedTrain] = []
+        self._is_disturbed = False
         self._path = ""
 
     def make_edits(self) -> None:
@@ -50,14 +53,15 @@ class Editing:
 
     def take_unsettled(self) -> set[str]:
         """Return the trains that the edits so far oblige the caller to replan."""
-        stations, self._disturbed = self._disturbed, set()
-        if not stations:
+        if not self._is_disturbed:
             return set()
         # Stations that are inferred can vanish with a fixed train.
         are_inferred = not self.draft.railway.network.stations
         if are_inferred and (faults := find_faults(self.draft.problem())):
             raise Refused(f"The problem would not be valid. {faults[0].description}")
-        broken = misfits(self.draft, stations)
+        verifier, draft = self._plan.in_force(self.draft).verifier, self.draft
+        broken = verifier.find_misfits(self._amended, self._obstacles, draft.trains, draft.now)
+        self._amended, self._obstacles, self._is_disturbed = set(), [], False
         self.forced |= broken
         return broken | self.draft.stranded_ids()
 
@@ -113,8 +117,8 @@ class Editing:
         else:
             self.invited.add(train.id)
         self.forced.add(train.id)
-        self._disturbed.add(train.origin)
-        self._disturb(legs_of(self.draft, train.id))
+        self._amended.add(train.id)
+        self._disturb()
 
     def delay_fixed_train(self, delay: Delay) -> None:
         refuse(check_delay(delay))
@@ -126,13 +130,13 @@ class Editing:
         alone, zone = Problem(fixed_trains=[train]), self.draft.railway.time_zone
         faults = SubthreadValidator(alone, self._network, zone).check_fixed_trains()
         refuse(_without("fixed_trains[0]", faults))
-        replaced = self.draft.fixed_trains.get(train.id, train)
         self.draft.fixed_trains[train.id] = train
-        self._disturb([*train.legs, *replaced.legs])
+        self._disturb(train)
 
     def remove_fixed_train_id(self, train_id: str) -> None:
         self._require_fixed_train("", train_id)
-        self._disturb(self.draft.fixed_trains.pop(train_id).legs)
+        del self.draft.fixed_trains[train_id]
+        self._disturb()
 
     def close_track(self, possession: Possession) -> None:
         alone, zone = Problem(possessions=[possession]), self.draft.railway.time_zone
@@ -140,12 +144,12 @@ class Editing:
         if not self.draft.railway.network.tracks:
             refuse(check_inferred_track("track", self.draft.problem(), possession))
         self.draft.possessions += (possession,)
-        self._disturbed.update((possession.station_a, possession.station_b))
+        self._disturb(possession)
 
     def reopen_track(self, period: Possession) -> None:
         refuse(_without("", check_reopening(period, self._network, self.draft.railway.time_zone)))
         reopen(self.draft, period)
-        self._disturbed.update((period.station_a, period.station_b))
+        self._disturb()
 
     def reoptimise(self, search: Reoptimisation) -> None:
         for index, train_id in enumerate(search.train_ids):
@@ -154,12 +158,11 @@ class Editing:
 
     @cached_property
     def _network(self) -> KnownNetwork:
-        copy = self._plan.copy
-        return KnownNetwork(copy.railway if copy.railway.network.stations else copy.problem())
+        return self._plan.network()
 
-    def _disturb(self, legs: Iterable[Subthread]) -> None:
-        for leg in legs:
-            self._disturbed.update((leg.from_station, leg.to_station))
+    def _disturb(self, *obstacles: Possession | FixedTrain) -> None:
+        self._obstacles += obstacles
+        self._is_disturbed = True
 
     def _require_train(self, path: str, train_id: str) -> None:
         if train_id not in self.draft.trains:

@@ -1,6 +1,5 @@
-"""Finds the runs of a draft that no longer fit, and replans some trains around the others."""
+"""Replans some trains of a draft around the others."""
 
-import re
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 
@@ -8,7 +7,7 @@ from railthread.v1.options_pb2 import Options
 from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.problem_pb2 import Train
 from railthread.v1.timetable_pb2 import Run
-from railthread_server.rules import InvalidInput, Verifier
+from railthread_server.rules import InvalidInput
 from railthread_server.solver import Budget
 
 from ..replanning.history import History
@@ -37,23 +36,6 @@ class ChangeBudget:
         return self._budget.part(share)
 
 
-def misfits(draft: Draft, stations: Collection[str]) -> set[str]:
-    """Return the ids of the trains that reach these stations, and whose runs do not verify.
-
-    Trains affect each other only on an edge or in a station, so the others need not be read.
-    """
-    part = Draft(draft)
-    part.trains = {
-        train_id: train
-        for train_id, train in draft.trains.items()
-        if any(leg.to_station in stations for leg in legs_of(draft, train_id))
-    }
-    timetable = part.timetable_without_totals()
-    faults = Verifier(part.problem(), now=draft.now).verify(timetable).faults
-    places = (re.match(r"runs\[(\d+)\]", each.field) for each in faults)
-    return {timetable.runs[int(place[1])].train_id for place in places if place}
-
-
 def replanned(
     plan: LoadedPlan,
     draft: Draft,
@@ -72,7 +54,9 @@ def replanned(
     part.trains = _ranked(draft, movable, booked)
     for run in (start or {}).values():
         part.put(run)
-    problem = part.problem()
+    problem = around.problem_for(part.trains.values())
+    ids = dict.fromkeys(leg.id for train_id in part.trains for leg in legs_of(part, train_id))
+    problem.subthreads.extend(filter(None, map(plan.subthreads.get, ids)))
     try:
         history = History(problem, part.timetable_without_totals(), draft.now)
     except InvalidInput as error:
@@ -80,9 +64,13 @@ def replanned(
     replanning = Replanning(problem, history, request.change_penalty, around.catalogue, around)
     timetable = replanning.solve(request.options, start_search())[1].timetable
 
-    # The replan has verified its own trains, but not against those around them.
     trains = [part.trains[run.train_id] for run in timetable.runs]
-    faults = around.verifier.find_faults(trains, timetable.runs, draft.now)
+    stranded = [
+        (part.trains[each.train_id], each.begun_legs)
+        for each in timetable.unscheduled
+        if each.begun_legs
+    ]
+    faults = around.verifier.find_faults(trains, timetable.runs, draft.now, stranded)
     if faults := [each for each in faults if each.code != "LEG_IN_THE_PAST"]:
         raise Unverified(faults)
     result = Draft(draft)

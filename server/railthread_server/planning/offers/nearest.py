@@ -33,7 +33,7 @@ class NearestSearch:
     def __init__(self, instance: Instance, ranker: RouteRanker) -> None:
         self._instance, self._ranker = instance, ranker
         problem, train = instance.problem, instance.trains[0]
-        self._stops = stops = instance.network.stops[train["stop_first"] : train["stop_stop"]]
+        self._stops = stops = instance.network.stops[: train["stop_count"]]
         self._allowed = np.array(
             [
                 -train["ready"],
@@ -87,15 +87,17 @@ class NearestSearch:
         return next(iter(self._ranker.cheapest(train, 1)), None)
 
     def _misses(self, legs: Ints) -> Ints:
-        first, last = self._instance.network.subthreads[legs[[0, -1]]]
-        leaves, arrives = first["departure"], last["arrival"]
+        subthreads, stops = self._instance.catalogue.records(legs), self._stops
+        leaves, arrives = subthreads["departure"][0], subthreads["arrival"][-1]
         times = np.array([-leaves, leaves, arrives - leaves, arrives, -arrives])
-        route = self._instance.unchecked_routes({0: legs.tolist()})
-        stretches = self._instance.stretches(route)[route.resource < len(self._instance.catalogue)]
+        stretches = (
+            self._instance.stretches(self._instance.unchecked_routes({0: legs.tolist()}))
+            if len(stops)
+            else legs[:0]
+        )
         after_stop = np.flatnonzero(np.diff(stretches)) + 1
-        subthreads, stops = self._instance.network.subthreads, self._stops
-        late = subthreads["arrival"][legs[after_stop - 1]] - stops["latest_arrival"]
-        early = stops["earliest_departure"] - subthreads["departure"][legs[after_stop]]
+        late = subthreads["arrival"][after_stop - 1] - stops["latest_arrival"]
+        early = stops["earliest_departure"] - subthreads["departure"][after_stop]
         misses: Ints = np.r_[
             times - self._allowed[: len(times)], late.max(initial=0), early.max(initial=0)
         ]

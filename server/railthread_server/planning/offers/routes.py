@@ -45,7 +45,7 @@ def offer_routes(
 
     budget = Budget(min(time_limit(request), whole_call.remaining()))
     instance = in_force.instance_for([train], now)
-    ranker = RouteRanker(instance, in_force.residual, budget)
+    ranker = RouteRanker(instance, in_force.occupancy, budget)
     writer = TimetableWriter(instance, NO_ROUTES)
     response = OfferRoutesResponse()
     for legs in ranker.cheapest(ranker.train, request.count or _DEFAULT_COUNT):

@@ -43,8 +43,9 @@ def find_possession_window(
     began, budget = time.monotonic(), start_budget(options, most_seconds)
     replanning = Replanning(request.problem, _admit(request), request.change_penalty)
     budget = reserve_for_writing(budget, 2 * wanted, began)
-    catalogue = replanning.instance.catalogue
-    windows = list(candidate_windows(catalogue, request.possession, request.duration.seconds))
+    windows = list(
+        candidate_windows(replanning.instance, request.possession, request.duration.seconds)
+    )
     emit(WindowProgress(candidate_count=len(windows)))
     replanning, base, baseline = _baseline(request, replanning, budget.part(_BASELINE_SHARE))
 
@@ -90,7 +91,7 @@ def _baseline(
     history = History(request.problem, answer.timetable)
     replanning = Replanning(request.problem, history, 0, replanning.instance.catalogue)
     in_force = SearchState(
-        replanning.instance, base.trains, base.residual, replanning.instance.planned
+        replanning.instance, base.trains, base.occupancy, replanning.instance.planned
     )
     in_force.inherit_bounds(base)
     return replanning, in_force, answer

@@ -1,6 +1,6 @@
 """Finds the best few of many possession windows, and solves only those that might be among them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ from railthread_server.solver import (
 )
 
 from ..replanning.replan import Replanning
-from .windows import Window
+from .windows import Window, mildest_first
 
 Score = tuple[int, float]  # Dropped priority, then cost.
 
@@ -47,14 +47,12 @@ class WindowSearch:
     """`base` is the state without any window, as far as it has been solved."""
 
     def __init__(
-        self, replanning: Replanning, base: SearchState, windows: Iterable[Window], wanted: int
+        self, replanning: Replanning, base: SearchState, windows: list[Window], wanted: int
     ) -> None:
         self._replanning, self._base, self._wanted = replanning, base, wanted
         self._scale = base.instance.scale
-        used = np.zeros(len(base.residual), np.bool_)
-        used[base.incumbent.resource] = True
-        mildest_first = sorted(windows, key=lambda window: int(used[window.closed].sum()))
-        self.candidates = [Candidate(window, _bound(base)) for window in mildest_first]
+        windows = mildest_first(windows, base.instance, base.incumbent)
+        self.candidates = [Candidate(window, _bound(base)) for window in windows]
         self.leaders: list[Candidate] = []  # The best so far, in order.
         self._duals: Duals | None = None
 
@@ -101,15 +99,16 @@ class WindowSearch:
     def _begin(self, candidate: Candidate, budget: Budget) -> None:
         """Mend the base plan quickly, and bound the window by the base's bounds and duals."""
         base = self._base
-        residual = base.residual.copy()
-        residual[candidate.window.closed] = 0
-        candidate.state = state = SearchState(base.instance, base.trains, residual)
-        self._replanning.start(state, base.incumbent)
+        occupancy = base.occupancy.plus(
+            base.instance.catalogue.closed_by([candidate.window.possession])
+        )
+        candidate.state = state = SearchState(base.instance, base.trains, occupancy)
+        self._replanning.start(state, budget, base.incumbent)
         state.inherit_bounds(base)
         if not state.solved:
             if self._duals is None:
                 self._duals = lp_duals(base, budget.part(_PRICING_SHARE)).duals
-            candidate.lagrangian = bound_at(state, self._duals)
+            candidate.lagrangian = bound_at(state, self._duals, budget.lenient())
             state.record_lagrangian_bound(state.lexicographic_weight, candidate.lagrangian)
         self._update(candidate)
 

@@ -6,26 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from railthread.v1.problem_pb2 import Possession
-from railthread_server.solver import (
-    Catalogue,
-    Ints,
-)
+from railthread_server.solver import Instance, Routes
 
 
 class Window(NamedTuple):
     possession: Possession  # At its earliest start.
     latest_start: int
-    closed: Ints  # The subthreads that it closes and that are otherwise open.
 
 
-def candidate_windows(catalogue: Catalogue, period: Possession, seconds: int) -> Iterator[Window]:
+def candidate_windows(instance: Instance, period: Possession, seconds: int) -> Iterator[Window]:
     """In order of time, each range of starts, unless its neighbour closes only some of the same."""
-    legs = catalogue.closed_by(period)
-    legs = legs[catalogue.capacity[legs] > 0]
-    first, last = period.start_time.seconds, period.end_time.seconds - seconds
+    catalogue, first, last = (
+        instance.catalogue,
+        period.start_time.seconds,
+        period.end_time.seconds - seconds,
+    )
+    legs = catalogue.legs_closed_by(period)
+    records = catalogue.records(legs[instance.legs_free(legs, instance.closures)])
     # A subthread is closed by the starts from `closes` up to, but not at, `opens`.
-    closes = catalogue.subthreads["departure"][legs] + catalogue.epoch - seconds + 1
-    opens = catalogue.subthreads["arrival"][legs] + catalogue.epoch
+    closes = records["departure"] + catalogue.epoch - seconds + 1
+    opens = records["arrival"] + catalogue.epoch
     changes = np.unique(np.r_[closes, opens])
     changes = changes[(first < changes) & (changes <= last)].tolist()
     closing, opening = set(closes.tolist()), set(opens.tolist())
@@ -36,4 +36,23 @@ def candidate_windows(catalogue: Catalogue, period: Possession, seconds: int) ->
             possession = Possession()
             possession.CopyFrom(period)
             possession.start_time.seconds, possession.end_time.seconds = start, start + seconds
-            yield Window(possession, stop - 1, legs[(closes <= start) & (start < opens)])
+            yield Window(possession, stop - 1)
+
+
+def mildest_first(windows: list[Window], instance: Instance, plan: Routes) -> list[Window]:
+    """Sort windows of one track by how many legs of a plan they close."""
+    uses, epoch = instance.taken_by(plan), instance.catalogue.epoch
+    uses = uses[
+        np.isin(uses["place"], instance.catalogue.closed_by([windows[0].possession])["place"])
+    ]
+    starts, ends = uses["start"] + epoch, uses["end"] + epoch
+
+    def closed(window: Window) -> int:
+        possession = window.possession
+        return int(
+            np.count_nonzero(
+                (starts < possession.end_time.seconds) & (ends > possession.start_time.seconds)
+            )
+        )
+
+    return sorted(windows, key=closed)

@@ -45,8 +45,6 @@ class History:
         self.now = now
         self.pinned = set(pinned_train_ids)
         self.journeys: dict[str, Journey] = {}
-        # Begun legs that the problem no longer lists.
-        self.omitted: list[Subthread] = []
         self._problem = problem
         self._stated_ids: set[str] = set()
         self._trains = {train.id: train for train in problem.trains}
@@ -120,8 +118,8 @@ class History:
         )
 
     def _omit(self, leg: Subthread) -> Subthread:
-        """Record a begun leg that the problem lacks, renamed if its id has gone to another."""
-        self.omitted.append(omitted := deepcopy(leg))
+        """Return a begun leg that the problem lacks, renamed if its id has gone to another."""
+        omitted = deepcopy(leg)
         if leg.id in self._subthread_ids:
             while omitted.id in self._subthread_ids or omitted.id in self._stated_ids:
                 omitted.id += " (old)"

@@ -14,6 +14,7 @@ from railthread.v1.problem_pb2 import Possession, Problem
 from railthread_server.rules import InvalidInput, find_faults, inside
 from railthread_server.rules.fields import check_time
 from railthread_server.solver import (
+    HELD_TRAIN,
     Budget,
     Catalogue,
     Commitments,
@@ -28,12 +29,11 @@ from railthread_server.solver import (
     break_ties,
     improve,
     initial_state,
-    occupy,
+    join_uses,
     refuse_if_too_large,
-    residual_after,
 )
 
-from ..in_force import InForce, catalogue_with
+from ..in_force import InForce
 from ..requests import check_change_penalty, check_options, missing, now_of, refuse
 from ..time_limits import reserve_for_writing, start_budget
 from ..verification import verify_timetable
@@ -80,18 +80,20 @@ class Replanning:
         catalogue: Catalogue | None = None,
         around: InForce | None = None,
     ) -> None:
-        """`around` has further trains on that catalogue, which stay and are not in the answer."""
+        """`around` has further trains on that catalogue, which stay and are not in the answer.
+
+        With it, the problem need have only its trains' legs, and the caller verifies the answer.
+        """
         self._around = around
         self._problem, self._history, self._penalty = problem, history, change_penalty
-        if catalogue is None:
-            catalogue = catalogue_with(problem, history.omitted)
+        catalogue = catalogue or Catalogue(problem)
         begun, planned, self._fixed = {}, {}, {}
         for position, train in enumerate(problem.trains):
             if (journey := history.journeys.get(train.id)) is None:
                 continue
-            ahead = catalogue.positions(journey.ahead or ())
+            ahead = catalogue.legs(journey.ahead or ())
             if journey.begun:
-                begun[position] = catalogue.positions(journey.begun)
+                begun[position] = journey.begun
             if has_arrived(train, journey.begun):
                 self._fixed[position] = list[int]()
             elif train.id in history.pinned:
@@ -112,40 +114,45 @@ class Replanning:
             extra_priority=dict.fromkeys(self._under_way.tolist(), self._precedence),
         )
         self.instance = Instance(problem, catalogue, commitments)
-        self._held = self.instance.history + self.instance.unchecked_routes(self._fixed)
-        free = around.residual if around else catalogue.capacity
-        self._residual = residual_after(catalogue, free, self._held)
+        held = around.held if around else Held()
+        uses = [catalogue.uses_of(legs, position) for position, legs in begun.items()]
+        own = join_uses(
+            [*uses, self.instance.taken_by(self.instance.unchecked_routes(self._fixed))]
+        )
+        own["cause"], own["owner"] = HELD_TRAIN, own["owner"] + len(held.train_ids)
+        self._held = Held(
+            join_uses([held.uses, own]), [*held.train_ids, *(train.id for train in problem.trains)]
+        )
+        self._occupancy = (around.occupancy if around else catalogue.closures).plus(own)
 
     def with_possession(self, possession: Possession) -> "Replanning":
         """The same with one more possession. Plans of either hold for the other."""
         problem = Problem()
         problem.CopyFrom(self._problem)
         problem.possessions.append(possession)
-        closed = Problem()  # The catalogue's problem also lists the begun legs that this one omits.
-        closed.CopyFrom(self.instance.catalogue.problem)
-        closed.possessions.append(possession)
-        catalogue = self.instance.catalogue.with_closures_of(closed)
+        catalogue = self.instance.catalogue
+        catalogue = catalogue.with_closures(problem.possessions, catalogue.fixed_trains)
         return Replanning(problem, self._history, self._penalty, catalogue)
 
     def solve(self, options: Options, budget: Budget) -> tuple[SearchState, ReplanResponse]:
         refuse_if_too_large(self.instance, options, budget)
-        state, _ = initial_state(self.instance, self._movable, self._residual)
-        self.start(state)
+        state, _ = initial_state(self.instance, self._movable, self._occupancy, budget)
+        self.start(state, budget)
         limit = improve(state, options, budget.part(SEARCH_SHARE))
         return state, self.answer(state, limit, options, budget)
 
-    def start(self, state: SearchState, plan: Routes | None = None) -> None:
+    def start(self, state: SearchState, budget: Budget, plan: Routes | None = None) -> None:
         """Offer first plans: what still fits of `plan` or the one in force, with the rest added."""
         plan = (self.instance.planned if plan is None else plan).of_trains(state.trains)
-        state.offer_completed(state.fitting(plan))
+        state.offer_completed(state.fitting(plan), budget)
         if np.isin(state.missing(state.incumbent), self._under_way).any():
             first = SearchState(
-                self.instance, np.intersect1d(state.trains, self._under_way), state.residual
+                self.instance, np.intersect1d(state.trains, self._under_way), state.occupancy
             )
             theirs = plan.of_trains(first.trains)
-            theirs = first.completed(state.fitting(theirs), Budget())
+            theirs = first.completed(state.fitting(theirs), budget.lenient())
             both = theirs + plan.without_trains(theirs.train)
-            state.offer_completed(state.fitting(both))
+            state.offer_completed(state.fitting(both), budget)
 
     def answer(
         self, state: SearchState, limit: SearchLimit, options: Options, budget: Budget
@@ -153,7 +160,7 @@ class Replanning:
         """Take back the needless moves of the best plan, and write it down verified."""
         self._settle_ties(state, options, budget)
         problem, journeys = self._problem, self._history.journeys
-        timetable = self._timetable(state.incumbent)
+        timetable = self._timetable(state.incumbent, budget.lenient())
         runs = {run.train_id: run for run in timetable.runs}
         moved = sum(
             journeys[train.id].is_run
@@ -168,10 +175,11 @@ class Replanning:
         timetable.served_priority_bound = timetable.served_priority + self._priority_gap(state)
         timetable.status = pb.STATUS_OPTIMAL if state.solved else pb.STATUS_FEASIBLE
         timetable.limit_reached = pb.SEARCH_LIMIT_UNSPECIFIED if state.solved else limit
-        verify_timetable(problem, timetable, self._history.now)
+        if not self._around:
+            verify_timetable(problem, timetable, self._history.now)
 
         planned = self.instance.planned
-        allowed = planned.train[planned.are_free(self.instance.capacity)]
+        allowed = planned.train[self.instance.are_free(planned, self.instance.closures)]
         could_stay = {problem.trains[train].id for train in allowed.tolist()}
         return ReplanResponse(
             timetable=timetable,
@@ -197,7 +205,7 @@ class Replanning:
         instance = self.instance
         staying = state.incumbent[instance.is_planned(state.incumbent)]
         given_up = instance.planned.without_trains(staying.train)
-        if count := np.count_nonzero(given_up.are_free(state.residual_after(staying))):
+        if count := np.count_nonzero(instance.are_free(given_up, state.occupancy_with(staying))):
             self._solve_again(
                 state,
                 lambda extra: replace(instance.commitments, change_penalty=self._penalty + extra),
@@ -243,24 +251,20 @@ class Replanning:
             finer = instance_with(2 * finer.scale.step)
         staying = state.incumbent[instance.is_planned(state.incumbent)]
         moved = finer.convert(state.incumbent.without_trains(staying.train))
-        part = SearchState(finer, state.missing(staying), state.residual_after(staying), moved)
+        part = SearchState(finer, state.missing(staying), state.occupancy_with(staying), moved)
         if state.priority_proved:
             part.record_dropped_bound(part.dropped)
         _put_back_one_by_one(part)
         improve(part, Options(formulation=options.formulation), budget)
         state.offer(staying + instance.convert(part.incumbent), accept_equal=True)
 
-    def _timetable(self, plan: Routes) -> pb.Timetable:
+    def _timetable(self, plan: Routes, budget: Budget) -> pb.Timetable:
         instance = self.instance
         left_out = np.setdiff1d(self._movable, plan.train)
-        alone = Pricer(instance, left_out, instance.capacity, Budget()).price().routes
-        held = Held(self._held, self._problem.trains)
-        writer = TimetableWriter(
-            instance, alone, self._around.held_with(held) if self._around else held
-        )
+        alone = Pricer(instance, left_out, instance.closures, budget).price().routes
+        writer = TimetableWriter(instance, alone, self._held, budget)
         legs = {
-            train: instance.legs(plan, route).tolist()
-            for route, train in enumerate(plan.train.tolist())
+            train: plan.legs_of(route).tolist() for route, train in enumerate(plan.train.tolist())
         }
         legs |= self._fixed
         runs = [writer.run(train, legs[train]) for train in sorted(legs)]
@@ -277,11 +281,11 @@ class Replanning:
 def _put_back_one_by_one(part: SearchState) -> None:
     """Return each train to its planned route if that is free and no dearer. It needs no search."""
     planned = part.instance.planned.of_trains(part.incumbent.train)
-    catalogue, residual = part.instance.catalogue, part.residual_after(part.incumbent)
-    for route in np.flatnonzero(planned.are_free(part.residual)):
+    instance, occupancy = part.instance, part.occupancy_with(part.incumbent)
+    for route in np.flatnonzero(instance.are_free(planned, part.occupancy)):
         old = planned[np.array([route])]
         new = part.incumbent.of_trains(old.train)
-        occupy(catalogue, residual, new, -1)
+        occupancy.remove(instance.taken_by(new))
         others = part.incumbent.without_trains(old.train)
-        returns = old.are_free(residual)[0] and part.offer(others + old)
-        occupy(catalogue, residual, old if returns else new)
+        returns = instance.are_free(old, occupancy)[0] and part.offer(others + old)
+        occupancy.add(instance.taken_by(old if returns else new))

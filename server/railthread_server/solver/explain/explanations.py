@@ -1,21 +1,18 @@
 """Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from railthread.v1 import timetable_pb2 as pb
-from railthread.v1.problem_pb2 import Train
 
 from ..budget import Budget, OutOfTime
-from ..kernels.arrays import Ints
-from ..model.capacity import clashes
-from ..model.demand import form_groups
+from ..kernels.arrays import FIXED_TRAIN, HELD_TRAIN, POSSESSION, Ints, Records
 from ..model.instance import Instance
-from ..model.routes import NO_ROUTES, Routes
+from ..model.occupancy import NO_USES, Occupancy, join_uses
+from ..model.routes import Routes
 from .obstacles import Diagnoser, Diagnosis, Obstacle
 from .wording import Wording, class_of, duration, listed
 
@@ -41,7 +38,7 @@ _WORDS: dict[Obstacle, _Words] = {
         pb.REASON_PHYSICAL_LIMIT,
         pb.LIMIT_MAX_STANDING_LENGTH,
         "stands in a loop that is too short for it",
-        "if {} were {} m longer",
+        "if {} were {} m longer, or the train that much shorter",
     ),
     Obstacle.MIN_STOP: _Words(
         pb.REASON_DWELL_LIMIT,
@@ -132,10 +129,10 @@ _COUNTED = Obstacle.LENGTH, Obstacle.MASS, Obstacle.LOOP, Obstacle.STANDING, Obs
 
 
 class Held(NamedTuple):
-    """The routes of trains that no search may move. Their trains are positions in `trains`."""
+    """What the trains occupy that no search may move. The owners are positions in `train_ids`."""
 
-    routes: Routes = NO_ROUTES
-    trains: Sequence[Train] = ()
+    uses: Records = NO_USES
+    train_ids: Sequence[str] = ()
 
 
 NOTHING_HELD = Held()
@@ -156,18 +153,20 @@ class Explainer:
         self._held, self._words = held, Wording(instance.catalogue.problem)
         self._route_alone = {train: route for route, train in enumerate(alone.train.tolist())}
         self._without_route: dict[int, pb.UnscheduledTrain] = {}
+        self._taken: tuple[Routes, Records] | None = (
+            None  # The last plan, and its uses and the held.
+        )
 
     def explain(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
         """Why a train is not in `plan`, which together with the held routes leaves it no room."""
         result = self._reason(train, plan)
         if not (begun := self._instance.commitments.begun.get(train)):
             return result
-        legs = [*map(self._instance.catalogue.message, begun)]
-        stranded = pb.UnscheduledTrain(begun_legs=legs, stranded_at=legs[-1].to_station)
+        stranded = pb.UnscheduledTrain(begun_legs=begun, stranded_at=begun[-1].to_station)
         stranded.MergeFrom(result)
         stranded.explanation = (
             f"It is stranded at {self._words.station(stranded.stranded_at)} from "
-            f"{self._words.time(legs[-1].arrival_time.seconds)}. {result.explanation}"
+            f"{self._words.time(begun[-1].arrival_time.seconds)}. {result.explanation}"
         )
         return stranded
 
@@ -176,7 +175,7 @@ class Explainer:
             return self._crowded_out(train, plan)
         if train not in self._without_route:
             try:
-                diagnosis = self._diagnoser.diagnose(train)
+                diagnosis = Diagnoser(self._instance, self._budget, train).diagnose()
             except OutOfTime:
                 explanation = "No route was found, and the time limit ended the search for why."
                 return search_ended(self._problem.trains[train].id, explanation)
@@ -185,27 +184,25 @@ class Explainer:
 
     def _crowded_out(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
         instance, request = self._instance, self._problem.trains[train]
-        wanted = self._alone[np.array([self._route_alone[train]])]
-        moments = wanted.resource[wanted.resource >= len(instance.catalogue)]
-        only_legs, full = wanted, moments
-        if len(moments):
-            used = np.r_[self._held.routes.resource, plan.resource]
-            shared, users = np.unique(used[np.isin(used, moments)], return_counts=True)
-            full = shared[users >= instance.capacity[shared]]
-            only_legs = Routes(wanted.train, wanted.cost, *instance.all_legs(wanted))
-        holding = []
-        for routes, trains in self._held, (plan, self._problem.trains):
-            if not len(routes):
-                continue
-            _, on_track = clashes(instance.catalogue, only_legs, routes)
-            standing = routes.route_of_entry[np.isin(routes.resource, full)] if len(full) else full
-            holding += [
-                trains[other].id for other in np.sort(routes.train[np.r_[on_track, standing]])
-            ]
+        legs = self._alone.legs_of(self._route_alone[train])
+        if self._taken is None or self._taken[0] is not plan:
+            self._taken = plan, join_uses([self._held.uses, instance.taken_by(plan)])
+        wanted, taken, occupancy = (
+            self._uses_of(train, legs),
+            self._taken[1],
+            Occupancy(instance.network),
+        )
+        occupancy.add(taken[np.isin(taken["place"], wanted["place"], kind="table")])
+        in_the_way = sorted(
+            set(occupancy.obstacles(wanted, instance.now)[1][["cause", "owner"]].tolist())
+        )
+        holding = [
+            self._held.train_ids[owner] if cause == HELD_TRAIN else self._problem.trains[owner].id
+            for cause, owner in in_the_way
+        ]
         holders = list(dict.fromkeys(holding))
         if not holders:
             return search_ended(request.id, "The search ended before it was placed.")
-        legs = instance.legs(self._alone, self._route_alone[train])
         # A train that turns back at a stop can be in the way of itself.
         others = [each for each in holders if each != request.id]
         names = others if others == holders else [*others, "a leg that it has itself begun"]
@@ -235,7 +232,7 @@ class Explainer:
         ]
         reasons = {_WORDS[obstacle].reason for obstacle in diagnosis.amounts}
         if len(diagnosis.blocked_legs):
-            _, in_the_way = self._instance.catalogue.closing_causes(diagnosis.blocked_legs)
+            in_the_way = self._fixed_trains_in_the_way(train, diagnosis.blocked_legs)
             result.reason, result.blocking_fixed_train_ids[:] = pb.REASON_FIXED_TRAINS, in_the_way
             cause = (
                 f"Every route {journey} is blocked by fixed trains. Its best one without them, "
@@ -255,7 +252,7 @@ class Explainer:
         else:
             result.reason = pb.REASON_SEVERAL_LIMITS
             cause = f"Several limits stand in the way {journey}"
-        others = "Other requests" if len(self._instance.catalogue.fixed_legs) else "Other trains"
+        others = "Other requests" if self._instance.catalogue.fixed_trains else "Other trains"
         result.explanation = (
             f"{cause}. {others} aside, it would have a route {listed(remedies)}, "
             f"{self._times(diagnosis.legs)}."
@@ -269,12 +266,15 @@ class Explainer:
         _, limit, _, remedy = _WORDS[obstacle]
         amount, legs = diagnosis.amounts[obstacle], diagnosis.legs
         if obstacle is Obstacle.POSSESSIONS:
-            result.blocking_possessions.extend(self._instance.catalogue.closing_causes(legs)[0])
+            owners = sorted(self._closing(train, legs, POSSESSION))
+            result.blocking_possessions.extend(
+                self._instance.catalogue.possessions[each] for each in owners
+            )
             return remedy.format(
                 listed([*map(self._words.possession, result.blocking_possessions)])
             )
         if obstacle is Obstacle.FIXED_TRAINS:
-            result.blocking_fixed_train_ids.extend(self._instance.catalogue.closing_causes(legs)[1])
+            result.blocking_fixed_train_ids.extend(self._fixed_trains_in_the_way(train, legs))
             return remedy.format(f"fixed train {listed(list(result.blocking_fixed_train_ids))}")
         if obstacle is Obstacle.REPEATS:
             return remedy
@@ -291,19 +291,42 @@ class Explainer:
             remedy += f" (past the horizon_end_time of {horizon})"
         return remedy.format(f"{amount:g}" if obstacle in _COUNTED else duration(int(amount)))
 
+    def _uses_of(self, train: int, legs: Ints) -> Records:
+        return self._instance.taken_by(self._instance.unchecked_routes({train: legs.tolist()}))
+
+    def _closing(self, train: int, legs: Ints, cause: int) -> list[int]:
+        """The possessions or the fixed trains in the way of a route, in order of time."""
+        _, found = self._instance.closures.obstacles(self._uses_of(train, legs), self._instance.now)
+        found = found[found["cause"] == cause]
+        return list(
+            dict.fromkeys(found["owner"][np.argsort(found["start"], kind="stable")].tolist())
+        )
+
+    def _fixed_trains_in_the_way(self, train: int, legs: Ints) -> list[str]:
+        return [
+            self._instance.catalogue.fixed_trains[each].id
+            for each in self._closing(train, legs, FIXED_TRAIN)
+        ]
+
     def _short_loops(self, train: int, legs: Ints) -> str:
         """The stations on a route where the train stands in a loop that is too short."""
-        network, record = self._instance.network, self._instance.trains[train]
-        names, length, stop = [], record["length"], record["stop_first"]
-        for index, onward in pairwise(legs.tolist()):
-            leg = network.subthreads[index]
-            stands = leg["arrival"] < network.subthreads[onward]["departure"]
-            if stop < record["stop_stop"] and network.stops[stop]["station"] == leg["end"]:
-                length, stop = network.stops[stop]["length"], stop + 1
-            elif stands and length > network.kinds[leg["kind"]]["loop_length"]:
-                names.append(
-                    self._words.station(self._instance.catalogue.message(index).to_station)
-                )
+        catalogue, network, record = (
+            self._instance.catalogue,
+            self._instance.network,
+            self._instance.trains[train],
+        )
+        names, length = [], record["length"]
+        stops = list(network.stops[record["first_stop"] :][: record["stop_count"]])
+        for number, (leg, onward) in zip(
+            legs.tolist(), pairwise(catalogue.records(legs)), strict=False
+        ):
+            if stops and stops[0]["station"] == leg["end"]:
+                length = stops.pop(0)["length"]
+            elif (
+                leg["arrival"] < onward["departure"]
+                and length > network.stations[leg["end"]]["loop_length"]
+            ):
+                names.append(self._words.station(catalogue.message(number).to_station))
         return f"the loop{'s' if len(names) > 1 else ''} at {listed(names)}"
 
     def _is_beyond_horizon(self, legs: Ints) -> bool:
@@ -315,16 +338,11 @@ class Explainer:
         request = self._problem.trains[train]
         start = request.origin
         if begun := self._instance.commitments.begun.get(train):
-            start = self._instance.catalogue.message(begun[-1]).to_station
+            start = begun[-1].to_station
         return self._words.journey(request, start)
 
     def _times(self, legs: Ints) -> str:
         return self._words.route_times(*map(self._instance.catalogue.message, legs[[0, -1]]))
-
-    @cached_property
-    def _diagnoser(self) -> Diagnoser:
-        trains = np.concatenate(form_groups(self._problem))
-        return Diagnoser(self._instance, self._budget, trains[~np.isin(trains, self._alone.train)])
 
 
 def search_ended(train_id: str, explanation: str) -> pb.UnscheduledTrain:

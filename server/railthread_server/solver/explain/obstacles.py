@@ -3,30 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..budget import Budget
-from ..kernels.arrays import (
-    FIXED_TRAIN,
-    POSSESSED,
-    RULE_MIN,
-    RULE_MIN_STOP,
-    UNLIMITED,
-    Floats,
-    Ints,
-    PricedGraph,
-    Rates,
-    Records,
-)
-from ..kernels.lanes import LANES
-from ..kernels.sweep import new_table, plan_sweep
-from ..model.demand import continue_after
+from ..kernels.arrays import FIXED_TRAIN, POSSESSION, TRAIN, UNSET, Floats, Ints, Rates, Records
 from ..model.instance import RATE_FIELDS, Instance
-from ..search.duals import NO_DUALS
-from ..search.route_search import SharedSweep, SingleSearch
+from ..search.route_search import SingleSearch
 
 # Explanations show the route that arrives first. These searches give no bounds.
 _ARRIVE_EARLY = Rates(running=1.0, dwell=1.0, origin_wait=1.0, leg=1e-4)
@@ -38,9 +22,9 @@ class Obstacle(Enum):
 
     POSSESSIONS = auto()
     CLASS = auto()
+    LOOP = auto()
     LENGTH = auto()
     MASS = auto()
-    LOOP = auto()
     STANDING = auto()
     TRAVEL = auto()
     ARRIVAL = auto()
@@ -59,7 +43,7 @@ class Obstacle(Enum):
 
 # The field of the train's record that gives way, and by what factor of the amount.
 _FIELDS = {
-    Obstacle.POSSESSIONS: ("ignored_closures", POSSESSED),
+    Obstacle.POSSESSIONS: ("ignored_causes", POSSESSION),
     Obstacle.CLASS: ("any_class", 1),
     Obstacle.LENGTH: ("length_cut", 1),
     Obstacle.MASS: ("mass_cut", 1),
@@ -77,7 +61,7 @@ _FIELDS = {
     Obstacle.MIN_STOP: ("min_stop_cut", 1),
     Obstacle.WAIT: ("latest_departure", 1),
     Obstacle.READY: ("ready", -1),
-    Obstacle.FIXED_TRAINS: ("ignored_closures", FIXED_TRAIN),
+    Obstacle.FIXED_TRAINS: ("ignored_causes", FIXED_TRAIN),
 }
 # Obstacles that share a reason. They are tried together before any mixed set.
 _KINDS = (
@@ -96,7 +80,7 @@ _NO_LEGS = np.zeros(0, np.int64)
 class Diagnosis(NamedTuple):
     amounts: Amounts  # Empty if nothing helps.
     legs: Ints  # The route that they open.
-    certain: bool = True  # False if a search that found nothing had run out of labels.
+    certain: bool = True  # False if a search that found nothing had given up.
     # Where the train would keep all of its limits but for fixed trains: its route without them.
     blocked_legs: Ints = _NO_LEGS
     usable_classes: Sequence[str] = ()  # Where its class is among the obstacles.
@@ -105,19 +89,21 @@ class Diagnosis(NamedTuple):
 class Diagnoser:
     """Tries the route search again with limits relaxed. Raises OutOfTime between two searches."""
 
-    def __init__(self, instance: Instance, budget: Budget, expected: Ints) -> None:
-        """`expected` has the trains that will be asked about, in their likely order."""
-        self._instance, self._budget, self._expected = instance, budget, expected
-        self._lane_by_destination: dict[int, int] = {}
+    def __init__(self, instance: Instance, budget: Budget, train: int) -> None:
+        self._instance, self._budget, self._train = instance, budget, train
+        self._search = SingleSearch(instance, instance.closures, budget)
+        self._request: Records = instance.trains[[train]]
+        for field, rate in zip(RATE_FIELDS, _ARRIVE_EARLY, strict=True):
+            self._request[field] = rate
+        record, network = self._request[0], instance.network
+        # For a train under way, the stop at which it stands counts too.
+        at_stop = record["is_under_way"] and record["arrived_at_stop"] != UNSET
+        self._stops = network.stops[
+            record["first_stop"] - at_stop : record["first_stop"] + record["stop_count"]
+        ]
 
-    def diagnose(self, train: int) -> Diagnosis:
+    def diagnose(self) -> Diagnosis:
         """For a train without a route: one obstacle if that is enough, else a minimal set."""
-        instance, self._train = self._instance, train
-        # The shared sweep rules out turning back, which a train with via stations may be allowed.
-        is_plain = instance.shares_sweep[train] and not instance.problem.trains[train].via_stations
-        self._search = SingleSearch(
-            instance, instance.capacity, self._swept(train) if is_plain else None
-        )
         if len(self._route({})):
             return Diagnosis({}, _NO_LEGS, certain=False)
         choices = {obstacle: self._choices(obstacle) for obstacle in Obstacle}
@@ -168,29 +154,34 @@ class Diagnoser:
 
     def _choices(self, obstacle: Obstacle) -> Sequence[float]:
         """The amounts worth trying, ascending. The last lifts the limit altogether."""
-        instance, record = self._instance, self._instance.requests[self._train]
+        instance, record, stops = self._instance, self._request[0], self._stops
         catalogue, network, span = instance.catalogue, instance.network, instance.catalogue.span
-        stops = network.stops[record["stop_first"] : record["stop_stop"]]
         match obstacle:
             case Obstacle.POSSESSIONS:
                 return [1] if len(catalogue.possessions) else []
             case Obstacle.FIXED_TRAINS:
-                return [1] if len(catalogue.fixed_legs) else []
+                return [1] if catalogue.fixed_trains else []
             case Obstacle.CLASS:
                 return [1] if len(network.classes) else []
             case Obstacle.STANDING:
-                return [] if network.kinds["has_places"].all() else [1]
+                return [] if network.stations["places"].all() else [1]
             case Obstacle.LENGTH:
-                return self._excesses("length", "max_length")
+                return self._excesses(
+                    "length", np.r_[network.arcs["max_length"], network.stations["loop_length"]]
+                )
             case Obstacle.MASS:
-                return self._excesses("mass", "max_mass")
+                return self._excesses("mass", network.arcs["max_mass"])
             case Obstacle.LOOP:
-                return self._excesses("length", "loop_length")
+                return self._excesses("length", network.stations["loop_length"])
             case Obstacle.LEGS:
-                stretches = 1 + len(stops) + record["waypoint_stop"] - record["waypoint_first"]
-                return range(1, stretches * len(network.station_first) - record["max_legs"] + 1)
-            case Obstacle.TRAVEL | Obstacle.ARRIVAL:
-                return range(1, span - record[_FIELDS[obstacle][0]] + 1)
+                stretches = 1 + len(stops) + record["waypoint_count"]
+                return range(1, stretches * len(network.stations) - record["max_legs"] + 1)
+            case Obstacle.TRAVEL:
+                return range(
+                    1, span - min(record["latest_departure"], 0) - record["max_travel"] + 1
+                )
+            case Obstacle.ARRIVAL:
+                return range(1, span - record["latest_arrival"] + 1)
             case Obstacle.EARLIEST_ARRIVAL:
                 return range(1, record["earliest_arrival"] + 1)
             case Obstacle.STOP_ARRIVAL:
@@ -199,74 +190,44 @@ class Diagnoser:
                 return range(1, stops["earliest_departure"].max(initial=0) + 1)
             case Obstacle.REPEATS:
                 # Without via stations, a route that passes a station twice is never the point.
-                has_vias = record["waypoint_first"] < record["waypoint_stop"]
-                return [1] if has_vias and not record["fixed_route"] else []
+                return [1] if record["waypoint_count"] and not record["fixed_route"] else []
             case Obstacle.MAX_DWELL:
-                return range(1, span + 1)
+                return range(1, span - min(record["ready"], 0) + 1)
             case Obstacle.MIN_DWELL:
-                return range(1, self._greatest("min_dwell", RULE_MIN) + 1)
+                return range(1, self._greatest("min_dwell") + 1)
             case Obstacle.MIN_STOP:
-                return range(1, self._greatest("min_stop", RULE_MIN_STOP) + 1)
+                return range(1, self._greatest("min_stop") + 1)
         if self._train in instance.commitments.begun:  # Its window is now its dwell.
             return []
         if obstacle is Obstacle.WAIT:
             return range(1, span - record["latest_departure"] + 1)
         return range(1, record["ready"] + 1)
 
-    def _excesses(self, size: str, limit: str) -> list[float]:
-        """By how much the train's sizes exceed each of the limits that subthreads have."""
-        network, record = self._instance.network, self._instance.requests[self._train]
-        sizes = np.r_[record[size], network.stops[size][record["stop_first"] : record["stop_stop"]]]
-        excesses = np.unique(sizes[:, None] - np.unique(network.kinds[limit]))
+    def _excesses(self, size: str, limits: Floats) -> list[float]:
+        """By how much the train's sizes exceed each of some limits."""
+        sizes = np.r_[self._request[size], self._stops[size]]
+        excesses = np.unique(sizes[:, None] - np.unique(limits[limits < sizes.max()]))
         return [float(amount) for amount in excesses[excesses > 0]]
 
-    def _greatest(self, bound: str, column: int) -> int:
+    def _greatest(self, bound: str) -> int:
         """The greatest value that a bound on dwell has anywhere for the train."""
-        network, record = self._instance.network, self._instance.requests[self._train]
-        own = network.rules[record["rule_first"] : record["rule_stop"], column]
-        at_stops = network.stops["min_dwell"][record["stop_first"] : record["stop_stop"]]
-        values = np.r_[record[bound], network.kinds[bound].max(initial=0), own, at_stops]
-        return int(values.max())
+        network, record = self._instance.network, self._request[0]
+        own = network.train_rules[record["first_rule"] :][: record["rule_count"]]
+        tables = self._request, own, network.leg_rules, network.stations
+        return int(
+            max(
+                self._stops["min_dwell"].max(initial=0),
+                *(each[bound].max(initial=0) for each in tables),
+            )
+        )
 
     def _route(self, amounts: Amounts, train_class: int | None = None) -> Ints:
         """The legs of the first route to arrive, or none."""
         self._budget.check()
-        instance, parameters = self._instance, self._instance.parameters
-        records: Records = instance.requests[[self._train]]
-        record = records[0]
-        for field, rate in zip(RATE_FIELDS, _ARRIVE_EARLY, strict=True):
-            record[field] = rate
+        record = (records := self._request.view(np.int64).copy().view(TRAIN))[0]
         for obstacle, amount in amounts.items():
             field, factor = _FIELDS[obstacle]
             record[field] += factor * amount
         if train_class is not None:
             record["train_class"] = train_class
-        if begun := instance.commitments.begun.get(self._train):
-            continue_after(instance.catalogue, instance.network, record, begun)
-        label_limit = parameters.label_limit * parameters.label_limit_growth
-        return self._search.route(records, label_limit)[1]
-
-    def _swept(self, train: int) -> tuple[PricedGraph, Ints]:
-        """A sweep for the train at any time. Its other lanes serve the trains expected next."""
-        records = self._instance.trains
-        if (destination := int(records["destination"][train])) not in self._lane_by_destination:
-            ahead = self._expected[np.cumsum(self._expected == train) > 0][1:LANES]
-            loosest = records[np.r_[train, ahead]]
-            loosest["ready"] = 0
-            for field in "latest_departure", "latest_arrival", "max_travel":
-                loosest[field] = UNLIMITED
-            shared, table = self._shared_sweep
-            self._graph, lanes = shared.run(loosest, table)
-            destinations = loosest["destination"].tolist()
-            self._lane_by_destination = dict(zip(destinations, lanes.tolist(), strict=True))
-        return self._graph, np.array([self._lane_by_destination[destination]])
-
-    @cached_property
-    def _shared_sweep(self) -> tuple[SharedSweep, Floats]:
-        """One that allows any dwell and knows no closure, and a table that nothing else fills."""
-        instance, network = self._instance, self._instance.network
-        legs, all_open = network.subthreads, np.ones_like(instance.capacity)
-        stop = network.station_first[legs["end"] + 1]
-        sweep = plan_sweep(network, legs["next"].astype(np.int64), stop)
-        shared = SharedSweep(instance, sweep, _ARRIVE_EARLY, NO_DUALS.of_resources, all_open)
-        return shared, new_table(sweep)
+        return self._search.route(records)[1]

@@ -1,205 +1,237 @@
-"""Ruin and recreate: take out a few trains that are close to each other, and insert them again."""
+"""Ruin and recreate: take out a few trains that meet on some track, and insert them again."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
 
-import numpy as np
-
-from .arrays import UNLIMITED, Floats, Ints, Network, PricedGraph, Record, Records, layout
-from .conflicts import take
+from .arrays import (
+    ARC_SHIFT,
+    SCHEDULED_TRAIN,
+    UNSET,
+    Ints,
+    Network,
+    Prices,
+    Record,
+    Records,
+    layout,
+)
+from .bundle import Bundle, move
 from .jit import inline, inner, kernel
-from .labelling import OWN_SWEEP
-from .routing import cheapest_route
-from .rules import measure, start_window
-from .workspace import WORK, Workspace
+from .labelling import cheapest_route
+from .legs import times_of
+from .occupancy import Uses, all_fit, first_reaching, pool_size_for
+from .routing import take_route
+from .rules import cost_of, write_uses
+from .workspace import Workspace
 
-# A leg, with the station and time of its arrival, which tell how close two routes are.
-CALL = layout(time="i8", subthread="i4", station="i4")
+# The routes that are kept for each train, as the columns of Chain.routes.
+CURRENT, BEST, ALONE, PLANNED, TRIED = range(5)
+# One of them. Without legs, its cost is that of dropping the train.
+ROUTE = layout(cost="f8", leg_count="i8")
+
+SETTINGS = layout(
+    random="u8",
+    temperature="f8",  # A try that costs this much more is accepted one time in e.
+    cooling="f8",  # The factor of the temperature for each try.
+    tolerance="f8",
+    drop_weight="f8",
+    fewest="i8",  # Trains in a try.
+    most="i8",
+    nearness="f8",  # Seconds within which a train on the same track counts as a neighbour.
+    dropped_share="f8",  # Of the tries, that begin with a train that does not run.
+    punctual_share="f8",  # How often a train without any delay is drawn, compared with others.
+    excess="f8",  # What the current plan costs more than the best.
+    changed="i8",  # How many trains differ between those two.
+    tries="i8",
+)
+
+_DRAWS_PER_NEIGHBOUR = 6  # Most draws find nobody new, and a lone train has no neighbours at all.
+_TAKING_WORK = 30  # For a leg that is given back and taken again, in the route search's units.
 
 
-class Table(NamedTuple):
-    """A route or none for each train: the first `length` of its `calls`, at `cost`."""
+@dataclass(frozen=True, eq=False)
+class Chain(Bundle):
+    """One annealing search. Its trains are numbered by row."""
 
-    calls: Records
-    length: Ints
-    cost: Floats
+    settings: Records
+    trains: Ints  # By row: the train's position in the instance.
+    row_of: Ints  # By that position: the row, or UNSET.
+    routes: Records  # By row and column.
+    legs: Ints  # Line r * columns + c has those of row r and column c.
+    changed: Ints  # Rows, and then a flag for each row.
+    chosen: Ints
 
 
-class Settings(NamedTuple):
-    temperature: float  # A try that costs this much more is accepted one time in e.
-    fewest: int  # Trains in a try.
-    most: int
-    closeness: float  # Seconds within which trains count as about equally close.
-    dropped_share: float  # Of the tries, that begin with a train that does not run.
-    tolerance: float
-    label_limit: int
-    end: int
+@inline
+def _random(settings: Record) -> float:
+    """From 0 up to 1, by Knuth's linear congruential generator."""
+    settings.random = settings.random * 6364136223846793005 + 1442695040888963407
+    return float(settings.random >> 11 & (1 << 53) - 1) / (1 << 53)
+
+
+@inline
+def _first_leg(chain: Chain, row: int, column: int) -> int:
+    return int((row * chain.routes.shape[1] + column) * chain.legs.shape[1])
 
 
 @inner
-def _take_route(
+def _copy_route(chain: Chain, row: int, source: int, target: int) -> None:
+    old, new = chain.routes[row, source], chain.routes[row, target]
+    new.cost, new.leg_count = old.cost, old.leg_count
+    move(chain.legs, _first_leg(chain, row, source), _first_leg(chain, row, target), old.leg_count)
+
+
+@inner
+def _take(
     network: Network,
-    graph: PricedGraph,
+    uses: Uses,
     space: Workspace,
-    train: Record,
-    calls: Records,
-    amount: int,
-) -> bool:
-    """Take a route out of the residual, or give it back. With amount 0, return if it is free."""
-    for position in range(len(calls)):
-        space.route[position] = calls[position].subthread
-    _, count = measure(network, train, space.route[: len(calls)], space.resources)
-    if amount:
-        take(network, space.resources[:count], graph.residual, amount)
-        return True
-    for resource in space.resources[:count]:  # noqa: SIM110 (Numba has no generators)
-        if graph.residual[resource] <= 0:
-            return False
-    return True
+    chain: Chain,
+    trains: Records,
+    row: int,
+    column: int,
+    is_taken: bool,
+) -> None:
+    legs = chain.legs[row * chain.routes.shape[1] + column, : chain.routes[row, column].leg_count]
+    take_route(network, uses, space, trains[chain.trains[row]], chain.trains[row], legs, is_taken)
 
 
 @inline
-def _copy_route(source: Table, row: int, target: Table, target_row: int) -> None:
-    for position in range(source.length[row]):
-        old, new = source.calls[row, position], target.calls[target_row, position]
-        new.time, new.subthread, new.station = old.time, old.subthread, old.station
-    target.length[target_row], target.cost[target_row] = source.length[row], source.cost[row]
-
-
-@inline
-def _choose_seed(plan: Table, alone: Table, settings: Settings) -> int:
-    """A train that does not run, or else one that does, the more likely the more it is delayed."""
-    wants_dropped, running = np.random.random() < settings.dropped_share, 0
-    for length in plan.length:
-        running += length > 0
-    wants_dropped = running == 0 or (wants_dropped and running < len(plan.length))
-    seed, total = 0, 0.0
-    for row in range(len(plan.length)):
-        if (plan.length[row] == 0) == wants_dropped:
-            delay = 0.0 if wants_dropped else plan.cost[row] - alone.cost[row]
-            weight = delay + settings.temperature + settings.tolerance
-            total += weight
-            seed = row if np.random.random() * total <= weight else seed
-    return seed
+def _choose_seed(chain: Chain) -> int:
+    settings, routes, count = chain.settings[0], chain.routes, len(chain.trains)
+    row = int(_random(settings) * count)
+    if _random(settings) < settings.dropped_share:
+        for step in range(count):
+            if not routes[(row + step) % count, CURRENT].leg_count:
+                return (row + step) % count
+    while routes[row, CURRENT].cost <= routes[row, ALONE].cost + settings.tolerance:
+        if _random(settings) < settings.punctual_share:
+            break
+        row = int(_random(settings) * count)
+    return row
 
 
 @inner
-def _choose_trains(
-    plan: Table,
-    wanted: Records,
-    shift: int,
-    passes_at: Ints,
-    chosen: Ints,
-    keys: Floats,
-    closeness: float,
-) -> int:
-    """Add to chosen[0] the trains that come closest to some calls, with noise. Return how many.
-
-    `passes_at` is UNLIMITED by station, and is left so.
-    """
-    for call in wanted:
-        passes_at[call.station] = call.time + shift
-    count, keys[0] = 1, -1.0
-    for row in range(len(plan.length)):
-        distance = UNLIMITED // 2
-        for call in plan.calls[row, : plan.length[row] if row != chosen[0] else 0]:
-            distance = min(distance, abs(passes_at[call.station] - call.time))
-        if distance == UNLIMITED // 2:
-            continue
-        key, hole = (distance + closeness) * np.random.exponential(), count
-        while keys[hole - 1] > key:
-            if hole < len(chosen):
-                keys[hole], chosen[hole] = keys[hole - 1], chosen[hole - 1]
-            hole -= 1
-        if hole < len(chosen):
-            keys[hole], chosen[hole], count = key, row, min(count + 1, len(chosen))
-    for call in wanted:
-        passes_at[call.station] = UNLIMITED
+def _choose_trains(network: Network, uses: Uses, chain: Chain, trains: Records) -> int:
+    """Fill `chain.chosen` with a seed and trains near a part of its way. Return how many."""
+    settings, chosen = chain.settings[0], chain.chosen
+    seed = chosen[0] = _choose_seed(chain)
+    wanted = settings.fewest + int(_random(settings) * (settings.most - settings.fewest + 1))
+    train, current, alone = (
+        trains[chain.trains[seed]],
+        chain.routes[seed, CURRENT],
+        chain.routes[seed, ALONE],
+    )
+    first = seed * chain.routes.shape[1]
+    if not alone.leg_count:
+        return 1
+    # It may run at any time from its best route to its present one, or until it could have arrived.
+    arrival = times_of(network, chain.legs[first + ALONE, alone.leg_count - 1])[1]
+    delay = min(train.latest_departure, arrival) - train.ready
+    if current.leg_count:
+        delay = times_of(network, chain.legs[first + CURRENT, current.leg_count - 1])[1] - arrival
+    column = CURRENT if current.leg_count and _random(settings) < 0.75 else ALONE
+    shift = _random(settings) * delay * (1 if column == ALONE else -1)
+    leg_count = chain.routes[seed, column].leg_count
+    centre, spread = _random(settings) * leg_count, _random(settings) * leg_count + 1
+    nearness, count = settings.nearness * (0.25 + 1.5 * _random(settings)), 1
+    for draw in range(_DRAWS_PER_NEIGHBOUR * wanted):
+        position = int(centre + (2 * _random(settings) - 1) * spread)
+        leg = chain.legs[first + column, min(max(position, 0), leg_count - 1)]
+        time = times_of(network, leg)[0] + (shift if column == ALONE or draw & 1 else 0)
+        place = len(network.stations) + network.arcs[leg >> ARC_SHIFT].track
+        position, end = first_reaching(uses, place, int(time - nearness))
+        candidates = 0
+        while position < end and uses.pool[position].start <= time + nearness:
+            use, position = uses.pool[position], position + 1
+            row = chain.row_of[use.owner] if use.cause == SCHEDULED_TRAIN else UNSET
+            for other in range(count):
+                row = UNSET if chosen[other] == row else row
+            candidates += row != UNSET
+            if row != UNSET and _random(settings) * candidates < 1:
+                chosen[count] = row
+        count += candidates > 0
+        if count == wanted:
+            break
+    # A train that does not run goes first, and the others in a random order.
+    for position in range(count - 1, 0, -1):
+        fixed = int(not current.leg_count)
+        other = fixed + int(_random(settings) * (position + 1 - fixed))
+        chosen[position], chosen[other] = chosen[other], chosen[position]
     return count
+
+
+@inner
+def _reinsert(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, trains: Records, row: int, room: float
+) -> None:  # fmt: skip
+    """Give a train the route to be TRIED: its best that costs at most `room` more than alone."""
+    settings, owner, tried = chain.settings[0], chain.trains[row], chain.routes[row, TRIED]
+    train, first = trains[owner], row * chain.routes.shape[1]
+    tried.cost, tried.leg_count = train.priority * settings.drop_weight, 0
+    planned = chain.routes[row, PLANNED].leg_count
+    if planned:
+        count = write_uses(network, train, owner, chain.legs[first + PLANNED, :planned], space.uses)
+        if all_fit(network, uses, space.uses, 0, count, train.not_before):
+            _copy_route(chain, row, PLANNED, TRIED)
+    cutoff = min(
+        tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance
+    )
+    count, _, _ = cheapest_route(
+        network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5
+    )
+    if 0 < count <= chain.legs.shape[1]:
+        tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
+        for position in range(count):
+            chain.legs[first + TRIED, position] = space.route[position]
+    _take(network, uses, space, chain, trains, row, TRIED, True)
 
 
 @kernel
 def anneal(
-    network: Network,
-    graph: PricedGraph,
-    space: Workspace,
-    records: tuple[Records, Records],
-    tables: tuple[Table, Table, Table, Table],
-    drop_costs: Floats,
-    settings: Settings,
-    random_seed: int,
-    work: int,
-) -> int:
-    """Make tries on a plan until about `work` is done, and return how many those were.
+    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, trains: Records, work: int
+) -> bool:  # fmt: skip
+    """Make tries until the workspace has counted so much work. Return False if the pool is too full.
 
-    `records` are the trains with their true rates and with those for searching. `tables` are the
-    plan, each train's best route alone, the planned routes, and scratch for the trains of a try.
-    The plan's routes must have been taken out of `graph.residual`.
+    The CURRENT routes must be among the uses.
     """
-    np.random.seed(random_seed)
-    (trains, searched), (plan, alone, planned, new) = records, tables
-    chosen, keys = np.empty(settings.most, np.int64), np.empty(settings.most)
-    passes_at, no_bans = np.full(len(network.station_first), UNLIMITED), np.zeros((0, 4), np.int64)
-    space.counts[WORK] = tries = 0
-    while space.counts[WORK] < work:
-        tries, space.counts[WORK] = tries + 1, space.counts[WORK] + len(trains)
-        seed = chosen[0] = _choose_seed(plan, alone, settings)
-        # The trains in the way of its best route, or those that have to fit around its present one.
-        near = alone if plan.length[seed] == 0 or np.random.random() < 0.5 else plan
-        wanted, shift = near.calls[seed, : near.length[seed]], 0
-        if plan.length[seed] == 0 and len(wanted):
-            earliest, latest, _ = start_window(trains[seed])
-            shift = int(np.random.random() * min(latest - earliest, wanted[-1].time - earliest))
-        size = settings.fewest + int(np.random.random() * (settings.most - settings.fewest + 1))
-        count = _choose_trains(
-            plan, wanted, shift, passes_at, chosen[:size], keys, settings.closeness
-        )
-
-        room = settings.tolerance - settings.temperature * np.log(1 - np.random.random())
-        for position in range(count):
-            row = chosen[position]
-            _take_route(network, graph, space, trains[row], plan.calls[row, : plan.length[row]], -1)
-            room += plan.cost[row] - alone.cost[row]
-        # A train that does not run goes first, and the others in a random order.
-        for position in range(count - 1, 0, -1):
-            first = int(plan.length[seed] == 0)
-            other = first + int(np.random.random() * (position + 1 - first))
-            chosen[position], chosen[other] = chosen[other], chosen[position]
-
+    settings, routes, chosen, rows = (
+        chain.settings[0],
+        chain.routes,
+        chain.chosen,
+        len(chain.trains),
+    )
+    while space.search[0].work < work:
+        if pool_size_for(uses, 4 * settings.most * chain.legs.shape[1]) > len(uses.pool):
+            return False
+        settings.tries += 1
+        settings.temperature *= settings.cooling
+        count = _choose_trains(network, uses, chain, trains)
+        allowed = room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
+        for row in chosen[:count]:
+            _take(network, uses, space, chain, trains, row, CURRENT, False)
+            room += routes[row, CURRENT].cost - routes[row, ALONE].cost
+            space.search[0].work += _TAKING_WORK * (1 + routes[row, CURRENT].leg_count)
         done = 0
         while done < count and room >= 0:
-            row = chosen[done]
-            train, new.length[done], new.cost[done] = trains[row], 0, drop_costs[row]
-            kept = planned.calls[row, : planned.length[row]]
-            if len(kept) and _take_route(network, graph, space, train, kept, 0):
-                _copy_route(planned, row, new, done)
-            cutoff = min(
-                new.cost[done] - settings.tolerance, alone.cost[row] + room + settings.tolerance
-            )
-            legs, _, _ = cheapest_route(
-                network, graph, space, searched[row], OWN_SWEEP, no_bans, cutoff,
-                settings.label_limit, settings.tolerance, settings.end,
-            )  # fmt: skip
-            if 0 < legs <= new.calls.shape[1]:
-                new.length[done] = legs
-                new.cost[done], _ = measure(network, train, space.route[:legs], space.resources)
-                for position in range(legs):
-                    call, leg = new.calls[done, position], network.subthreads[space.route[position]]
-                    call.time, call.subthread, call.station = (
-                        leg.arrival,
-                        space.route[position],
-                        leg.end,
-                    )
-            _take_route(network, graph, space, train, new.calls[done, : new.length[done]], 1)
-            room -= new.cost[done] - alone.cost[row]
-            done += 1
+            row, done = chosen[done], done + 1
+            _reinsert(network, uses, prices, space, chain, trains, row, room)
+            room -= routes[row, TRIED].cost - routes[row, ALONE].cost
 
-        for position in range(count):
-            row = chosen[position]
-            if room >= 0:
-                _copy_route(new, position, plan, row)
-                continue
-            if position < done:
-                tried = new.calls[position, : new.length[position]]
-                _take_route(network, graph, space, trains[row], tried, -1)
-            _take_route(network, graph, space, trains[row], plan.calls[row, : plan.length[row]], 1)
-    return tries
+        if room < 0:
+            for row in chosen[:done]:
+                _take(network, uses, space, chain, trains, row, TRIED, False)
+            for row in chosen[:count]:
+                _take(network, uses, space, chain, trains, row, CURRENT, True)
+            continue
+        settings.excess += allowed - room
+        for row in chosen[:count]:
+            _copy_route(chain, row, TRIED, CURRENT)
+            if not chain.changed[rows + row]:
+                chain.changed[settings.changed], chain.changed[rows + row] = row, 1
+                settings.changed += 1
+        if settings.excess < -settings.tolerance:
+            for row in chain.changed[: settings.changed]:
+                _copy_route(chain, row, CURRENT, BEST)
+                chain.changed[rows + row] = 0
+            settings.excess, settings.changed = 0.0, 0
+    return True

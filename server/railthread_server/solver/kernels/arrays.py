@@ -1,18 +1,23 @@
-"""The array layouts that the kernels share.
+"""The array layouts that the kernels share. Times are seconds since the catalogue's epoch.
 
-Times are seconds since the catalogue's epoch. A *resource* is anything of which routes take a unit,
-numbered in one range: subthreads first, then moments at stations with a limit on standing trains.
-A *residual* has the capacity that is left of each resource. Taking a subthread lowers its own
-entry and that of every subthread in conflict with it, so one is free while its entry is positive.
+An *arc* is a series, or all the listed subthreads that differ only in their times. A *leg* is one
+subthread of an arc, written as a single number: the arc in the high bits, and in the low bits the
+departure of a member, or the position of a listed subthread. So members are never stored, and a
+range of legs is a period on one arc. A *moment* at a station is numbered in the same way, with the
+stations after the arcs.
+
+A *place* is a station or a track, numbered in one range with the stations first.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .bundle import Bundle
+
 Ints = NDArray[np.int64]
-Residual = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
@@ -22,56 +27,66 @@ UNLIMITED = 1 << 50  # Far above any time, and safe to add a few of.
 UNSET = -1
 ANY = -1  # In place of a train, or of a stretch of its journey.
 
+ARC_SHIFT = 36  # The low bits of a leg hold the seconds of 2,000 years.
+LOW_BITS = (1 << ARC_SHIFT) - 1
+NO_LEG = 1 << 62  # Above every leg and moment.
+
 
 def layout(**fields: str) -> np.dtype[Any]:
     """A record type with these fields in this order."""
     return np.dtype(list(fields.items()), align=True)
 
 
-# There can be millions of these, so all that many have in common is in their KIND.
-SUBTHREAD = layout(
-    departure="i8",
-    arrival="i8",
-    start="i4",
-    end="i4",
-    kind="i4",
-    next="i4",  # The first subthread that leaves its end at or after its arrival.
-    # Standing between legs a and b takes the resources from a.stand_first up to b.stand_stop.
-    stand_first="i4",
-    stand_stop="i4",
-)
+# A listed subthread, or a leg written out. Its source is its position among the problem's listed
+# subthreads, or UNSET for a member.
+SUBTHREAD = layout(departure="i8", arrival="i8", start="i4", end="i4", arc="i4", source="i4")
 
-KIND = layout(
+ARC = layout(
     start="i4",
     end="i4",
-    track="i4",  # A position in Network.tracks, or UNSET.
+    track="i4",
     track_name="i4",
-    class_first="i4",  # A range of Network.classes. Empty: it takes any train.
-    class_stop="i4",
+    first_class="i4",  # Its part of Network.classes. Without any, it takes every train.
+    class_count="i4",
+    first_listed="i4",  # Its part of Network.listed_by_arc.
+    listed_count="i4",
     max_length="f8",
     max_mass="f8",
-    loop_length="f8",  # The longest train that can stand at its end.
-    has_places="i8",  # 0 if no train can stand there.
-    min_dwell="i8",  # From a rule for the subthread or its end, else UNSET.
-    max_dwell="i8",
-    min_stop="i8",
-    shortest="i8",  # The least and greatest running time of its subthreads.
-    longest="i8",
+    first_departure="i8",
+    last_departure="i8",
+    running="i8",  # For listed subthreads, the least.
+    interval="i8",  # 0 for listed subthreads.
+    # 1 if the wait for some onward arc differs from member to member, so that each is searched alone.
+    changes_grid="i8",
 )
 
-# One direction between two stations, with its range of kinds and their least running time.
-LINK = layout(start="i4", end="i4", kind_first="i4", kind_stop="i4", shortest="i8")
-
+# The subthreads of a pair of stations that name no track share one without a name or separation.
 TRACK = layout(
     headway="i8",  # At least 1, since of two legs one must be strictly later.
     clearance="i8",
-    shortest="i8",
-    longest="i8",
-    contested="i8",  # 1 if any two of its subthreads conflict.
+    longest="i8",  # The greatest running time.
+    is_named="i4",
+    is_contested="i4",  # 1 if it has a series, or two listed subthreads that conflict.
 )
 
-# Why a subthread is closed, as bits of Network.closures.
-POSSESSED, FIXED_TRAIN = 1, 2
+# Its dwell bounds are UNSET where it has no rule of its own.
+STATION = layout(places="i8", loop_length="f8", min_dwell="i8", max_dwell="i8", min_stop="i8")
+
+# The key is a leg, or the first moment of a station.
+DWELL_RULE = layout(key="i8", min_dwell="i8", max_dwell="i8", min_stop="i8")
+
+WAYPOINT = layout(station="i8", track_name="i8")
+
+# The length and mass are those from the stop on.
+STOP = layout(
+    station="i8",
+    min_dwell="i8",
+    max_dwell="i8",
+    latest_arrival="i8",
+    earliest_departure="i8",
+    length="f8",
+    mass="f8",
+)
 
 TRAIN = layout(
     origin="i8",
@@ -96,21 +111,22 @@ TRAIN = layout(
     min_dwell="i8",  # Where no more specific rule applies.
     max_dwell="i8",
     min_stop="i8",
-    # Its ranges of Network.rules, waypoints and stops.
-    rule_first="i8",
-    rule_stop="i8",
-    waypoint_first="i8",
-    waypoint_stop="i8",
-    stop_first="i8",
-    stop_stop="i8",
+    # Its parts of Network.train_rules, waypoints, stops and visited.
+    first_rule="i8",
+    rule_count="i8",
+    first_waypoint="i8",
+    waypoint_count="i8",
+    first_stop="i8",
+    stop_count="i8",
+    first_visited="i8",
+    visited_count="i8",
     fixed_route="i8",  # 1: every leg must reach the next waypoint.
-    # A train under way starts where its last begun leg ends, and avoids where it has been.
-    arrived_at="i8",  # UNSET if it has not left.
-    stopped_until="i8",  # Unless it runs through, it leaves no earlier.
-    stand_from="i8",  # The first moment that it takes there, or UNLIMITED.
-    visited_first="i8",
-    visited_stop="i8",
-    # Relaxations of its limits, for explanations. All are 0 otherwise.
+    # A train under way has its origin where its last begun leg ends, and is ready as that arrives.
+    # Its latest departure is the time at which it really left.
+    is_under_way="i8",
+    arrived_by="i8",  # That leg, or UNSET if the catalogue lacks it.
+    arrived_at_stop="i8",  # The position of the stop that it makes there, or UNSET.
+    # Relaxations of its limits, for explanations and capacity trials. All are 0 otherwise.
     min_dwell_cut="i8",
     max_dwell_extra="i8",
     min_stop_cut="i8",
@@ -122,50 +138,74 @@ TRAIN = layout(
     extra_places="i8",
     any_class="i8",
     may_repeat="i8",
-    ignores_itself="i8",  # 1: its legs may conflict with each other.
-    ignored_closures="i8",
+    ignored_causes="i8",
+    has_doubles="i8",  # 1: it may take a copy of any subthread that no possession closes,
+    surcharge="f8",  # and pays this, and no dual, where the subthread itself is not free.
 )
 
-# The length and mass are those from the stop on.
-STOP = layout(
-    station="i8",
-    min_dwell="i8",
-    max_dwell="i8",
-    latest_arrival="i8",
-    earliest_departure="i8",
-    length="f8",
-    mass="f8",
+# What occupies a place, as bits. A held train is one that the search at hand cannot move.
+POSSESSION, FIXED_TRAIN, HELD_TRAIN, SCHEDULED_TRAIN = 1, 2, 4, 8
+
+# A leg or a possession on a track, or a stay in a station, from its start up to its end.
+USE = layout(
+    start="i8",
+    end="i8",
+    reach="i8",  # In an occupancy: the latest end of the place's uses up to this one.
+    came_at="i8",  # For a stay: when its train left the station before, which tells if it has begun.
+    place="i4",
+    owner="i4",  # A position among the trains, fixed trains or possessions of its cause.
+    source="i4",  # As in SUBTHREAD.
+    stretch="i2",  # How many stops its train has made.
+    cause="i1",
+    is_upward="i1",  # The direction of a leg: 1 towards the station with the higher number.
 )
 
-# Columns of Network.rules. The key is a subthread, or the number of subthreads plus a station.
-RULE_KEY, RULE_MIN, RULE_MAX, RULE_MIN_STOP = range(4)
-# Columns of Network.waypoints.
-WAYPOINT_STATION, WAYPOINT_TRACK = 0, 1
-# Columns of bans. A train may not use a range of subthreads after it has made so many stops.
-BAN_TRAIN, BAN_STRETCH, BAN_FIRST, BAN_STOP = range(4)
-# Columns of the legs' costs. Taking a leg costs its RIDE.
-# Standing between legs a and b costs LEAVE of b less ENTER of a.
+# What a train pays for taking any of some legs, or for standing at a moment. A ban is infinite.
+# At a moment, a toll for one train is for the stay with which it starts, and others for later stays.
+TOLL = layout(
+    first="i8",
+    last="i8",
+    reach="i8",  # Tolls are sorted by `first`. This is the greatest `last` so far.
+    value="f8",
+    train="i4",
+    stretch="i4",
+    row="i8",  # Of the master problem.
+)
+
+# Columns of the listed subthreads' costs in a shared sweep. Taking one costs its RIDE.
+# Standing between a and b costs LEAVE of b less ENTER of a.
 LEAVE, RIDE, ENTER = 0, 1, 2
 
 
-class Network(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Network(Bundle):
     """The catalogue, and the tables that train records point into."""
 
-    subthreads: Records  # Sorted by start and departure, so that successors lie side by side.
-    station_first: Ints  # Where each station's departures begin; one more entry marks the end.
-    kinds: Records  # Sorted by start and end.
-    links: Records
-    link_first: Ints  # Where each station's links begin.
-    arriving: Records  # The links again, sorted by their end.
-    arriving_first: Ints
+    arcs: Records  # Sorted by start.
+    first_arc: Ints  # Where each station's arcs begin. One more entry marks the end.
+    arriving: Ints  # The arcs again, sorted by end.
+    first_arriving: Ints
+    listed: Records  # Sorted by start and departure, so that successors lie side by side.
+    first_listed: Ints  # Where each station's departures begin.
+    listed_by_arc: Ints  # Their positions, sorted by arc and departure.
+    stations: Records
     tracks: Records
     classes: Ints
-    closures: NDArray[np.uint8]  # By subthread.
-    moment_times: Ints
-    rules: Ints
-    waypoints: Ints
+    leg_rules: Records  # The dwell rules for every train that name a subthread, sorted by key.
+    train_rules: Records
+    waypoints: Records
     stops: Records
-    visited: Ints
+    visited: Ints  # The stations that trains under way have left since their last stop.
+
+
+@dataclass(frozen=True, eq=False)
+class Prices(Bundle):
+    """What a route search adds to the costs. The last two come of a shared sweep."""
+
+    of_listed: Floats  # The dual of each listed subthread. Empty where all are 0.
+    tolls: Records
+    leg_costs: Floats
+    table: Floats  # The cost to go from each listed subthread, with a lane for each destination.
 
 
 class Rates(NamedTuple):
@@ -175,12 +215,3 @@ class Rates(NamedTuple):
     dwell: float
     origin_wait: float
     leg: float
-
-
-class PricedGraph(NamedTuple):
-    """The subthreads as a route search sees them. The first two come of a shared sweep."""
-
-    leg_costs: Floats
-    table: Floats  # The cost to go from each subthread, with a lane for each destination.
-    duals: Floats  # By resource. Empty where all are 0.
-    residual: Residual

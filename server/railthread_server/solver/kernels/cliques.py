@@ -1,22 +1,41 @@
 """Cliques of the conflict graph, as rows for LPs and MILPs.
 
-A member of a clique is a subthread as taken by one train, or by ANY. Two members exclude each other
-if their subthreads conflict, or if both are the same train's: without stops it uses a track once.
-That second kind matters on an open line. Trains that follow each other do not conflict, so a
-clique for any train spans one headway in each direction, while one for two trains spans their
-whole running times.
+A member of a clique is a leg as taken by one train, or by ANY. Two members exclude each other if
+their legs conflict, or if both are the same train's: without stops it uses a track once. That second
+kind matters on an open line. Trains that follow each other do not conflict, so a clique for any
+train spans one headway in each direction, while one for two trains spans their whole running times.
+
+The kernels read LOAD records of the legs on contested tracks, sorted by track and departure.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import ANY, UNLIMITED, UNSET, Floats, Ints, Network, Record, Records, layout
-from .conflicts import in_conflict
-from .graph import fill
+from .arrays import ANY, ARC_SHIFT, UNLIMITED, UNSET, Floats, Ints, Network, Record, Records, layout
+from .bundle import Bundle
 from .jit import inline, inner, kernel
-from .rules import may_take
+from .legs import in_conflict, listed_from, next_departure
+from .rules import suits
+from .tolls import first_reaching
+
+# A leg in use, the train that takes it or ANY, and how much of it that does.
+LOAD = layout(
+    departure="i8",
+    arrival="i8",
+    leg="i8",
+    train="i8",
+    load="f8",
+    floor="f8",
+    start="i4",
+    track="i4",
+)
+# A range of legs in some row, for one train or ANY.
+SPAN = layout(first="i8", last="i8", train="i8", row="i8")
 
 _MOST_CANDIDATES = 62  # The bits of a set. The heaviest are kept.
 _MOST_STEPS = 400  # For one clique. The first few steps are the greedy choice.
+_GROWTH_DIVISOR = 4  # In each turn, a group takes this part of the room on either side of it.
 
 # The members of a clique with one train and direction, summed up by their times.
 _GROUP = layout(
@@ -26,25 +45,38 @@ _GROUP = layout(
     last_departure="i8",
     first_arrival="i8",
     last_arrival="i8",
-    first="i8",  # The subthreads near enough to join, and those from `left` to `right` tried.
-    stop="i8",
-    left="i8",
-    right="i8",
 )
 
 
+@dataclass(frozen=True, eq=False)
+class CliqueScratch(Bundle):
+    near: Ints
+    adjacent: Ints
+    stack: Ints
+    seeds: Ints
+    groups: Records
+
+
+def new_clique_scratch() -> CliqueScratch:
+    size = _MOST_CANDIDATES + 3
+    near, adjacent, seeds = np.empty((3, size), np.int64)
+    return CliqueScratch(
+        near, adjacent, np.empty((size, 2), np.int64), seeds, np.empty(size, _GROUP)
+    )
+
+
 @inner
-def _heaviest_clique(adjacent: Ints, weights: Floats, count: int, floor: float, stack: Ints) -> int:
-    """The heaviest set of mutually adjacent items as bits, or 0 if none is heavier than `floor`."""
-    best, depth = 0, 0
+def _heaviest_clique(loads: Records, scratch: CliqueScratch, count: int, floor: float) -> int:
+    """The heaviest set of mutually adjacent candidates as bits, or 0 if none is above `floor`."""
+    best, depth, stack = 0, 0, scratch.stack
     stack[0, 0], stack[0, 1] = 0, (1 << count) - 1  # The items chosen, and those that could join.
     for _ in range(_MOST_STEPS):
         chosen, candidates = stack[depth, 0], stack[depth, 1]
         weight, hope, item = 0.0, 0.0, UNSET
         for each in range(count - 1, -1, -1):
-            weight += weights[each] if chosen >> each & 1 else 0.0
+            weight += loads[scratch.near[each]].load if chosen >> each & 1 else 0.0
             if candidates >> each & 1:
-                hope, item = hope + weights[each], each
+                hope, item = hope + loads[scratch.near[each]].load, each
         if item == UNSET and weight > floor:
             best, floor = chosen, weight
         if item == UNSET or weight + hope <= floor:
@@ -54,259 +86,332 @@ def _heaviest_clique(adjacent: Ints, weights: Floats, count: int, floor: float, 
             continue
         stack[depth, 1] = candidates & ~(1 << item)
         depth += 1
-        stack[depth, 0], stack[depth, 1] = chosen | 1 << item, candidates & adjacent[item]
+        stack[depth, 0], stack[depth, 1] = chosen | 1 << item, candidates & scratch.adjacent[item]
     return best
 
 
 @inline
-def _join(group: Record, leg: Record) -> None:
-    group.first_departure = min(group.first_departure, leg.departure)
-    group.last_departure = max(group.last_departure, leg.departure)
-    group.first_arrival = min(group.first_arrival, leg.arrival)
-    group.last_arrival = max(group.last_arrival, leg.arrival)
+def _join(group: Record, departure: int, running: int) -> None:
+    group.first_departure = min(group.first_departure, departure)
+    group.last_departure = max(group.last_departure, departure)
+    group.first_arrival = min(group.first_arrival, departure + running)
+    group.last_arrival = max(group.last_arrival, departure + running)
+
+
+@inner
+def _allowed(track: Record, groups: Records, own: Record, running: int) -> tuple[int, int]:
+    """The departures at which a leg of one group is sure to exclude every member of all of them."""
+    first, last = -UNLIMITED, UNLIMITED
+    for group in groups:
+        if own.train == group.train != ANY or group.first_departure == UNLIMITED:
+            continue
+        if group.start != own.start:
+            first = max(first, group.last_departure - running - track.clearance + 1)
+            last = min(last, group.first_arrival + track.clearance - 1)
+        else:
+            first = max(
+                first, min(group.last_departure, group.last_arrival - running) - track.headway + 1
+            )
+            last = min(
+                last, max(group.first_departure, group.first_arrival - running) + track.headway - 1
+            )
+    return first, last
+
+
+@inner
+def _members(track: Record, groups: Records, own: Record, running: int) -> tuple[int, int]:
+    """As `_allowed`, but only within the group's own times. Any two such legs exclude each other."""
+    first, last = _allowed(track, groups, own, running)
+    first = max(first, own.first_departure, own.first_arrival - running)
+    return first, min(last, own.last_departure, own.last_arrival - running)
+
+
+@inner
+def _form_groups(loads: Records, seeds: Ints, for_any: bool, groups: Records) -> int:
+    """Group the seeds, and add a group for any train in each of their directions. Return how many."""
+    count = 0
+    for turn in range(2 * len(seeds)):
+        seed, is_extra = loads[seeds[turn % len(seeds)]], turn >= len(seeds)
+        train, position = ANY if for_any or is_extra else seed.train, 0
+        while position < count and (
+            groups[position].train != train or groups[position].start != seed.start
+        ):
+            position += 1
+        group = groups[position]
+        if position == count:
+            group.train, group.start, count = train, seed.start, count + 1
+            group.first_departure = group.first_arrival = UNLIMITED
+            group.last_departure = group.last_arrival = -UNLIMITED
+        if not is_extra:
+            _join(group, seed.departure, seed.arrival - seed.departure)
+    return count
+
+
+@inner
+def _grow(network: Network, trains: Records, track_number: int, groups: Records, tick: int) -> None:
+    """Extend a clique as far as it goes, so that no train evades its row by leaving a minute later.
+
+    The groups first widen evenly and in turn. Then each takes in what it can of its other arcs.
+    """
+    track, is_growing = network.tracks[track_number], True
+    while is_growing:
+        is_growing = False
+        for turn in range(2 * len(groups)):
+            group, is_late = groups[turn >> 1], turn & 1
+            if group.first_departure == UNLIMITED:
+                continue
+            edge = group.last_departure if is_late else group.first_departure
+            running = (group.last_arrival if is_late else group.first_arrival) - edge
+            first, last = _allowed(track, groups, group, running)
+            ticks = (last - edge if is_late else edge - first) // tick
+            if ticks > 0 and first <= edge <= last:
+                step, is_growing = max(ticks // _GROWTH_DIVISOR, 1) * tick, True
+                _join(group, edge + step if is_late else edge - step, running)
+    for group in groups:
+        for arc in network.arcs[
+            network.first_arc[group.start] : network.first_arc[group.start + 1]
+        ]:
+            if arc.track != track_number:
+                continue
+            if group.train != ANY and not suits(network, trains[group.train], 0, arc):
+                continue
+            for is_late in range(2 if arc.interval else 0):
+                first, last = _allowed(track, groups, group, arc.running)
+                last = min(last, arc.last_departure)
+                first = next_departure(
+                    network, arc, max(first, last - arc.interval + 1) if is_late else first
+                )
+                if first <= last:
+                    _join(group, first, arc.running)
+            earliest, latest = (
+                _allowed(track, groups, group, track.longest)[0],
+                _allowed(track, groups, group, 0)[1],
+            )
+            for entry in range(
+                listed_from(network, arc, earliest), arc.first_listed + arc.listed_count
+            ):
+                leg = network.listed[network.listed_by_arc[entry]]
+                if leg.departure > latest:
+                    break
+                first, last = _allowed(track, groups, group, leg.arrival - leg.departure)
+                if first <= leg.departure <= last:
+                    _join(group, leg.departure, leg.arrival - leg.departure)
 
 
 @inline
-def _excludes_all(track: Record, groups: Records, train: int, leg: Record) -> bool:
-    """Whether a train's leg is sure to exclude every member of the groups."""
-    for group in groups:
-        if train == group.train != ANY:
-            continue
-        if group.start != leg.start:
-            if leg.departure >= group.first_arrival + track.clearance:
-                return False
-            if group.last_departure >= leg.arrival + track.clearance:
-                return False
-            continue
-        behind = min(leg.departure - group.first_departure, leg.arrival - group.first_arrival)
-        ahead = min(group.last_departure - leg.departure, group.last_arrival - leg.arrival)
-        if max(behind, ahead) >= track.headway:
-            return False
-    return True
+def _write(spans: Records, count: int, first: int, last: int, train: int, row: int) -> int:
+    if first <= last and count < len(spans):
+        span = spans[count]
+        span.first, span.last, span.train, span.row = first, last, train, row
+    return count + (first <= last)
 
 
 @inner
-def _group_of(
-    network: Network, groups: Records, count: int, train: int, index: int
-) -> tuple[int, int]:
-    """The group for a train's subthread, which is added if it is new, and the number of groups."""
-    leg = network.subthreads[index]
-    for position in range(count):
-        if groups[position].train == train and groups[position].start == leg.start:
-            return position, count
-    group, track = groups[count], network.tracks[network.kinds[leg.kind].track]
-    group.train, group.start, group.left, group.right = train, leg.start, index, index
-    group.first_departure = group.first_arrival = UNLIMITED
-    group.last_departure = group.last_arrival = -UNLIMITED
-    group.first, group.stop = network.station_first[leg.start], network.station_first[leg.start + 1]
-    # Every member is close to this one in time, unless all are one train's.
-    reach = 2 * (track.longest + max(track.headway, track.clearance))
-    low = high = index
-    while low > group.first and network.subthreads[low - 1].departure > leg.departure - reach:
-        low -= 1
-    while high < group.stop and network.subthreads[high].departure < leg.departure + reach:
-        high += 1
-    group.first, group.stop = low, high
-    return count, count + 1
-
-
-@kernel
-def _lift(
-    network: Network, trains: Records, seeds: Ints, groups: Records, members: list[tuple[int, int]]
-) -> None:
-    """Extend a clique as far as it goes, so that no train evades its row by leaving a minute later.
-
-    Groups of single trains grow first, outwards and in turn, and those for any train after them.
-    `seeds` has rows of a subthread and a train. All such pairs are added to `members`, some twice.
-    """
-    subthreads, count = network.subthreads, 0
-    track = network.kinds[subthreads[seeds[0, 0]].kind].track
-    rules = network.tracks[track]
-    for seed in range(len(seeds)):
-        index, train = seeds[seed, 0], seeds[seed, 1]
-        position, count = _group_of(network, groups, count, train, index)
-        _join(groups[position], subthreads[index])
-        _, count = _group_of(network, groups, count, ANY, index)
-        members.append((index, train))
-    for for_any in False, True:
-        growing = True
-        while growing:
-            growing = False
-            for group in groups[:count]:
-                if (group.train == ANY) != for_any:
-                    continue
-                group.left, group.right = group.left - 1, group.right + 1
-                for index in group.left, group.right - 1:
-                    if not group.first <= index < group.stop:
+def _write_clique(
+    network: Network, trains: Records, loads: Records, seeds: Ints, groups: Records, for_any: bool, row: int, spans: Records, count: int
+) -> int:  # fmt: skip
+    """Add a clique's spans, of which none overlap for any one train. Return their new number."""
+    track_number = loads[seeds[0]].track
+    track = network.tracks[track_number]
+    for shared in groups:
+        for number in range(network.first_arc[shared.start], network.first_arc[shared.start + 1]):
+            arc, base = network.arcs[number], number << ARC_SHIFT
+            if shared.train != ANY or arc.track != track_number:
+                continue
+            earliest, latest, step = UNLIMITED, -UNLIMITED, max(arc.interval, 1)
+            for group in groups:
+                earliest, latest = (
+                    min(earliest, group.first_departure),
+                    max(latest, group.last_departure),
+                )
+            entry, end = listed_from(network, arc, earliest), arc.first_listed + arc.listed_count
+            # A series is dealt with at once, and listed subthreads one by one.
+            for each in range(entry, end + (arc.interval > 0)):
+                position, running, low, high = (
+                    0,
+                    arc.running,
+                    arc.first_departure,
+                    arc.last_departure,
+                )
+                if not arc.interval:
+                    position = network.listed_by_arc[each]
+                    low = high = network.listed[position].departure
+                    running, position = network.listed[position].arrival - low, position - low
+                if low > latest:
+                    break
+                any_first, any_last = UNLIMITED, -UNLIMITED
+                for turn in range(-1, len(groups)):
+                    group = shared if turn < 0 else groups[turn]
+                    if turn >= 0 and (group.train == ANY or group.start != shared.start):
                         continue
-                    growing, leg = True, subthreads[index]
-                    kind = network.kinds[leg.kind]
-                    if kind.track != track or network.closures[index]:
-                        continue
-                    has_free_route = not for_any and not trains[group.train].fixed_route
-                    if has_free_route and not may_take(network, trains[group.train], 0, kind):
-                        continue
-                    if _excludes_all(rules, groups[:count], group.train, leg):
-                        _join(group, leg)
-                        members.append((index, group.train))
+                    first, last = _members(track, groups, group, running)
+                    first, last = max(first, low), min(last, high)
+                    first, last = first + (low - first) % step, last - (last - low) % step
+                    if first > last or (
+                        turn >= 0 and not suits(network, trains[group.train], 0, arc)
+                    ):
+                        first, last = UNLIMITED, -UNLIMITED
+                    for index in seeds:
+                        seed = loads[index]
+                        is_here = (
+                            seed.leg == base + position + seed.departure
+                            and low <= seed.departure <= high
+                        )
+                        if is_here and group.train == (ANY if for_any else seed.train):
+                            first, last = min(first, seed.departure), max(last, seed.departure)
+                    offset = base + position
+                    if turn < 0:
+                        any_first, any_last = first, last
+                    elif any_first <= any_last:
+                        count = _write(
+                            spans,
+                            count,
+                            offset + max(first, any_last + step),
+                            offset + last,
+                            group.train,
+                            row,
+                        )
+                        last = min(last, any_first - step)
+                    count = _write(spans, count, offset + first, offset + last, group.train, row)
+    return count
 
 
 @inner
-def _candidates(
-    network: Network, legs: Ints, owners: Ints, loads: Floats, seed: int, near: Ints
-) -> int:
+def _candidates(network: Network, loads: Records, index: int, near: Ints) -> int:
     """Write to `near` the later members that exclude a seed, heaviest first. Return how many.
 
     There are none unless some are another train's.
     """
-    subthreads, count, has_rival = network.subthreads, 0, False
-    leg = subthreads[legs[seed]]
-    track = network.kinds[leg.kind].track
-    rules = network.tracks[track]
-    end = leg.arrival + rules.longest + 2 * max(rules.headway, rules.clearance)
-    for later in range(seed + 1, len(legs)):
-        other, is_own = subthreads[legs[later]], owners[later] == owners[seed] != ANY
-        if network.kinds[other.kind].track != track or other.departure >= end:
+    seed, count, has_rival = loads[index], 0, False
+    track = network.tracks[seed.track]
+    end = seed.arrival + track.longest + 2 * max(track.headway, track.clearance)
+    for later in range(index + 1, len(loads)):
+        other = loads[later]
+        if other.track != seed.track or other.departure >= end:
             break
-        if is_own or in_conflict(rules, leg, other):
+        is_own = other.train == seed.train != ANY
+        if is_own or in_conflict(track, seed, other):
             hole, has_rival = count, has_rival or not is_own
-            while hole and loads[near[hole - 1]] < loads[later]:
+            while hole and loads[near[hole - 1]].load < other.load:
                 near[hole], hole = near[hole - 1], hole - 1
             near[hole], count = later, min(count + 1, _MOST_CANDIDATES)
-    return count if has_rival else 0
+    return count if has_rival else UNSET
+
+
+@kernel
+def set_floors(tolls: Records, loads: Records, margin: float, totals: Floats) -> None:
+    """Set each floor a margin above 1, and above the load of every known clique that has its leg.
+
+    `tolls` are the spans of those cliques, and `totals` is 0 for each of them.
+    """
+    for is_summed in range(2):
+        for load in loads:
+            load.floor = 1 + margin
+            for position in range(first_reaching(tolls, load.leg), len(tolls)):
+                toll = tolls[position]
+                if toll.first > load.leg:
+                    break
+                if toll.last >= load.leg and toll.train in (ANY, load.train):
+                    totals[toll.row] += 0.0 if is_summed else load.load
+                    load.floor = max(load.floor, totals[toll.row] + margin)
 
 
 @kernel
 def violated_cliques(
-    network: Network, trains: Records, legs: Ints, owners: Ints, loads: Floats, floors: Floats
-) -> tuple[Ints, Ints, Ints]:
-    """Cliques with more load than the floor of their first member, each extended to a maximal one.
+    network: Network, trains: Records, loads: Records, tick: int, scratch: CliqueScratch, covered: Floats, spans: Records
+) -> int:  # fmt: skip
+    """Find cliques with more load than the floor of their first member, and extend each.
 
-    The members in use are sorted by track and departure. Returns where each clique's members begin,
-    their subthreads and their trains, with repeats.
+    Returns the number of their spans, and writes those that fit. `covered` is scratch for each load.
     """
-    subthreads, most = network.subthreads, _MOST_CANDIDATES
-    first, members = [0], [(0, 0) for _ in range(0)]
-    covered, weights = np.zeros(len(legs), np.bool_), np.empty(most)
-    near, adjacent = np.empty(most + 1, np.int64), np.empty(most, np.int64)
-    stack, seeds = np.empty((most + 2, 2), np.int64), np.empty((most + 1, 2), np.int64)
-    groups = np.empty(most + 3, _GROUP)
-    for seed in range(len(legs)):
-        count = 0 if covered[seed] else _candidates(network, legs, owners, loads, seed, near)
-        total = loads[seed]
+    near, adjacent, seeds, written, row = scratch.near, scratch.adjacent, scratch.seeds, 0, 0
+    covered[:] = 0
+    for index in range(len(loads)):
+        seed = loads[index]
+        count = UNSET if covered[index] else _candidates(network, loads, index, near)
+        track, total = network.tracks[seed.track], seed.load
         for one in range(count):
-            weights[one], total = loads[near[one]], total + loads[near[one]]
-        if total <= floors[seed]:
+            total += loads[near[one]].load
+        if total <= seed.floor or covered[index]:
             continue
-        rules = network.tracks[network.kinds[subthreads[legs[seed]].kind].track]
+        count = max(count, 0)
         for one in range(count):
-            adjacent[one], leg, owner = 0, subthreads[legs[near[one]]], owners[near[one]]
+            adjacent[one], member = 0, loads[near[one]]
             for two in range(one):
-                is_own = owner == owners[near[two]] != ANY
-                if is_own or in_conflict(rules, leg, subthreads[legs[near[two]]]):
+                is_own = member.train == loads[near[two]].train != ANY
+                if is_own or in_conflict(track, member, loads[near[two]]):
                     adjacent[one] |= 1 << two
                     adjacent[two] |= 1 << one
-        chosen = _heaviest_clique(adjacent, weights, count, floors[seed] - loads[seed], stack)
-        size, all_conflict, has_owner, near[count] = 0, True, False, seed
-        for one in range(count + 1 if chosen else 0):
+        chosen = _heaviest_clique(loads, scratch, count, seed.floor - seed.load)
+        if not chosen and seed.load <= seed.floor:
+            continue
+        size, all_conflict, has_owner, near[count] = 0, True, False, index
+        for one in range(count + 1):
             if one == count or chosen >> one & 1:
-                index, owner, covered[near[one]] = legs[near[one]], owners[near[one]], True
                 for two in range(size):
-                    all_conflict &= in_conflict(rules, subthreads[index], subthreads[seeds[two, 0]])
-                seeds[size, 0], seeds[size, 1] = index, owner
-                size, has_owner = size + 1, has_owner or owner != ANY
+                    all_conflict &= in_conflict(track, loads[near[one]], loads[seeds[two]])
+                seeds[size], covered[near[one]], size = near[one], 1, size + 1
+                has_owner |= loads[near[one]].train != ANY
         # It is extended for its own trains, and also for any train where that is valid.
-        for is_wanted in has_owner, all_conflict and size > 0:
-            if is_wanted:
-                _lift(network, trains, seeds[:size], groups, members)
-                first.append(len(members))
-            for one in range(size):
-                seeds[one, 1] = ANY
-    member_legs = np.array([member[0] for member in members], np.int64)
-    return np.array(first), member_legs, np.array([member[1] for member in members], np.int64)
+        for for_any in range(not has_owner, 1 + all_conflict):
+            groups = scratch.groups[
+                : _form_groups(loads, seeds[:size], for_any > 0, scratch.groups)
+            ]
+            _grow(network, trains, seed.track, groups, tick)
+            written = _write_clique(
+                network, trains, loads, seeds[:size], groups, for_any > 0, row, spans, written
+            )
+            row += 1
+    return written
 
 
 @kernel
-def covering_cliques(network: Network, legs: Ints, most_work: int) -> tuple[bool, Ints, Ints]:
-    """Cliques for any train that between them hold every conflicting pair of some subthreads.
+def covering_cliques(
+    network: Network, loads: Records, most_work: int, scratch: Ints, members: Ints
+) -> int:
+    """Cliques for any train that between them hold every conflicting pair of some distinct legs.
 
-    `legs` are sorted by track and departure. Returns whether that took at most `most_work` steps,
-    where each clique's members begin, and the members.
+    Returns the number of their members, or UNSET beyond `most_work` steps or the room for them.
+    A line of `members` has a position in `loads`, where its clique begins, and the line before it
+    with that position. `scratch` has three lines as long as `loads`, all UNSET.
     """
-    subthreads, kinds = network.subthreads, network.kinds
-    first, members, previous = [0], [0 for _ in range(0)], [0 for _ in range(0)]
-    clique_of = [0 for _ in range(0)]
-    last_entry, shares_with = np.full(len(legs), UNSET), np.full(len(legs), UNSET)
-    rivals = np.empty(len(legs), np.int64)
-    for seed in range(len(legs)):
-        leg, count = subthreads[legs[seed]], 0
-        track = kinds[leg.kind].track
-        rules = network.tracks[track]
-        for later in range(seed + 1, len(legs)):
-            other = subthreads[legs[later]]
-            too_late = other.departure >= leg.arrival + max(rules.headway, rules.clearance)
-            if kinds[other.kind].track != track or too_late:
+    last_line, shares_with, rivals, written = scratch[0], scratch[1], scratch[2], 0
+    for index in range(len(loads)):
+        seed, count = loads[index], 0
+        track = network.tracks[seed.track]
+        for later in range(index + 1, len(loads)):
+            is_too_late = loads[later].departure >= seed.arrival + max(
+                track.headway, track.clearance
+            )
+            if loads[later].track != seed.track or is_too_late:
                 break
             most_work -= 1
-            if in_conflict(rules, leg, other):
+            if in_conflict(track, seed, loads[later]):
                 rivals[count], count = later, count + 1
-        entry = last_entry[seed]
-        while entry != UNSET:
-            for member in range(first[clique_of[entry]], first[clique_of[entry] + 1]):
-                shares_with[members[member]] = seed
-            most_work -= first[clique_of[entry] + 1] - first[clique_of[entry]]
-            entry = previous[entry]
+        line = last_line[index]
+        while line != UNSET:
+            first = member = members[line, 1]
+            while member < written and members[member, 1] == first:
+                shares_with[members[member, 0]], member = index, member + 1
+            most_work, line = most_work - (member - first), members[line, 2]
         for start in range(count):
-            if shares_with[rivals[start]] == seed or most_work < 0:
+            if most_work < 0 or written + count >= len(members):
+                return UNSET
+            if shares_with[rivals[start]] == index:
                 continue
-            clique = [seed]
-            for turn in range(count):
-                rival = rivals[(start + turn) % count]
-                joins = True
-                for member in clique:
-                    most_work -= 1
-                    if not in_conflict(rules, subthreads[legs[member]], subthreads[legs[rival]]):
-                        joins = False
-                        break
-                if joins:
-                    clique.append(rival)
-            for member in clique:
-                shares_with[member] = seed
-                previous.append(last_entry[member])
-                last_entry[member] = len(members)
-                members.append(member)
-                clique_of.append(len(first) - 1)
-            first.append(len(members))
-        if most_work < 0:
-            break
-    return most_work >= 0, np.array(first), np.array([legs[each] for each in members], np.int64)
-
-
-@kernel
-def clique_incidence(
-    routes: tuple[Ints, Ints, Ints], cliques: tuple[Ints, Ints, Ints], slots: Ints
-) -> tuple[Ints, Ints]:
-    """Where each route's cliques begin, and those cliques.
-
-    `routes` has trains, where their resources begin, and those. `cliques` has where their members
-    begin, and the members' subthreads and trains. `slots` is 0 by resource, and is left so.
-    """
-    (train, first, resource), (clique_first, member_legs, member_trains) = routes, cliques
-    fill(slots, resource, UNSET)
-    previous, clique_of = np.empty(len(member_legs), np.int64), np.empty(len(member_legs), np.int64)
-    for clique in range(len(clique_first) - 1):
-        for member in range(clique_first[clique], clique_first[clique + 1]):
-            if slots[member_legs[member]]:
-                previous[member], clique_of[member] = slots[member_legs[member]], clique
-                slots[member_legs[member]] = member + 1
-    found, found_first = [0 for _ in range(0)], np.zeros(len(train) + 1, np.int64)
-    for route in range(len(train)):
-        for entry in range(first[route], first[route + 1]):
-            member = slots[resource[entry]] - 1
-            while member >= 0:
-                if member_trains[member] == ANY or member_trains[member] == train[route]:
-                    found.append(clique_of[member])
-                member = previous[member] - 1
-        found_first[route + 1] = len(found)
-    fill(slots, resource, 0)
-    return found_first, np.array(found, np.int64)
+            first = written
+            for turn in range(-1, count):
+                rival, member = index if turn < 0 else rivals[(start + turn) % count], first
+                while member < written and in_conflict(
+                    track, loads[members[member, 0]], loads[rival]
+                ):
+                    member += 1
+                most_work -= member - first
+                if member == written:
+                    members[written, 0], members[written, 1], members[written, 2] = (
+                        rival,
+                        first,
+                        last_line[rival],
+                    )
+                    shares_with[rival], last_line[rival], written = index, written, written + 1
+    return written

@@ -1,4 +1,4 @@
-"""One group as a least-cost flow, solved by successive shortest paths.
+"""One group on listed subthreads as a least-cost flow, solved by successive shortest paths.
 
 Trains of one origin and destination differ only in limits that seldom bind. Without those they are
 one commodity, and the group's MILP becomes an assignment: each train, and each subthread in use,
@@ -9,11 +9,14 @@ steer each search, so its work does not grow with the rest of the network.
 
 import numpy as np
 
-from .arrays import Ints, Network, Records, Residual
+from .arrays import ARC_SHIFT, UNSET, Ints, Network, Record, Records
+from .guides import UNREACHABLE, prepare_stretches
 from .heap import drop_least, push
 from .jit import kernel
-from .rules import last_arrival, start_window, waiting_cost
-from .running_times import running_times_to
+from .occupancy import Uses, free_departures
+from .passage import START, allows, passage_after
+from .rules import last_arrival, wait_rate_of
+from .workspace import Workspace
 
 NODE = np.dtype(
     [
@@ -25,6 +28,9 @@ NODE = np.dtype(
         ("pick", "i4"),
         ("reached_from", "i4"),
         ("state", "i4"),
+        ("next_reached", "i4"),  # Lists of the nodes to be reset, after a search and at the end.
+        ("next_changed", "i4"),
+        ("is_changed", "i4"),
     ],
     align=True,
 )
@@ -41,30 +47,30 @@ def new_nodes(count: int) -> Records:
 
 @kernel
 def group_flow(
-    network: Network,
-    residual: Residual,
-    successors: Ints,
-    nodes: Records,
-    trains: Records,
-) -> tuple[Ints, Ints]:
+    network: Network, uses: Uses, space: Workspace, successors: Ints, nodes: Records, trains: Records,
+    loosest: Record, lengths: Ints, legs: Ints,
+) -> bool:  # fmt: skip
     """Serve the most priority at the least cost. `trains` come highest priority first.
 
-    They all have the same rates. Return each train's number of legs, and all legs in one array.
+    They all have the rates of `loosest`, which every arc suits. Writes each train's number of legs,
+    and all legs in one array. Returns False if the workspace was too small.
     """
-    subthreads, station_first = network.subthreads, network.station_first
-    count = len(subthreads)
-    origin, destination = trains[0].origin, trains[0].destination
-    rates, due = trains[0], 0
+    subthreads, station_first, keys, items = (
+        network.listed,
+        network.first_listed,
+        space.keys,
+        space.items,
+    )
+    count, origin, destination = len(subthreads), loosest.origin, loosest.destination
+    rates, due, changed, has_room = loosest, 0, UNSET, True
     for train in trains:
         due = max(due, last_arrival(train))
-    keys, items = np.empty(len(network.links) + 1), np.empty(len(network.links) + 1, np.int64)
-    to_go = np.empty(len(station_first), np.int64)
-    running_times_to(network, destination, origin, to_go, keys, items)
-    changed = [0 for _ in range(0)]
+    prepare_stretches(network, space, loosest)
+    to_go = space.distances[space.stretches[0].distances :]
 
     for newcomer in range(len(trains)):
         nodes[count + newcomer].pick = _NOBODY
-        reached = [0 for _ in range(0)]
+        reached = UNSET
         size, picker, base, distance = 0, count + newcomer, 0.0, 0.0
         # Who ends up without a pick if no way to the destination opens: at first, the newcomer.
         ends_at, saving = picker, 0.0
@@ -87,24 +93,32 @@ def group_flow(
                     link += rates.dwell_rate * (leg.departure - subthreads[picker].arrival)
                 else:
                     train = trains[picker - count]
-                    if not start_window(train)[0] <= leg.departure <= train.latest_departure:
+                    if not allows(
+                        passage_after(network, train, START, 0, False), train.ready, leg.departure
+                    ):
                         continue
-                    link += waiting_cost(train, leg.departure)
-                if leg.arrival + to_go[leg.end] > due:
+                    link += train.run_cost + wait_rate_of(train) * (leg.departure - train.ready)
+                running = to_go[leg.end].least
+                if (
+                    running == UNREACHABLE
+                    or leg.arrival + running > due
+                    or leg.end in (origin, came_from)
+                ):
                     continue
-                if leg.end in (origin, came_from) or residual[index] <= 0:
-                    continue
-                estimate = base + link + rates.running_rate * to_go[leg.end] + node.surcharge
+                estimate = base + link + rates.running_rate * running + node.surcharge
                 if node.state == _UNSEEN:
-                    reached.append(index)
+                    number = (leg.arc + 0) << ARC_SHIFT | index
+                    if free_departures(network, uses, number, leg.departure, 0)[0] > leg.departure:
+                        continue
+                    node.next_reached, reached = reached, index
                 elif estimate >= node.distance:
                     continue
                 node.state, node.distance = _QUEUED, estimate
                 node.reached_from, node.reached_cost = picker, link
-                if size == len(keys):
-                    keys, items = np.concatenate((keys, keys)), np.concatenate((items, items))
-                push(keys, items, size, estimate, index)
-                size += 1
+                has_room &= size < len(keys)
+                if has_room:
+                    push(keys, items, size, estimate, index)
+                    size += 1
 
             while size and nodes[items[0]].state == _SETTLED:
                 drop_least(keys, items, size)
@@ -117,32 +131,34 @@ def group_flow(
             if picker == index and subthreads[index].end == destination:
                 ends_at = picker
                 break
-            left = rates.running_rate * to_go[subthreads[index].end]
+            left = rates.running_rate * to_go[subthreads[index].end].least
             base = distance - node.link_cost - left - node.surcharge
             equal = picker >= count and trains[picker - count].priority == trains[newcomer].priority
             if equal and base < saving:
                 ends_at, saving = picker, base
 
-        for index in reached:
-            if nodes[index].state == _SETTLED:
-                nodes[index].surcharge += distance - nodes[index].distance
-                changed.append(index)
-            nodes[index].state = _UNSEEN
+        while reached != UNSET:
+            node = nodes[reached]
+            if node.state == _SETTLED:
+                node.surcharge += distance - node.distance
+                if not node.is_changed:
+                    node.is_changed, node.next_changed, changed = 1, changed, reached
+            node.state, reached = _UNSEEN, node.next_reached
         index, nodes[ends_at].pick = nodes[ends_at].pick, _NOBODY
         while index != _NOBODY:
             node = nodes[index]
             node.holder, node.link_cost = node.reached_from, node.reached_cost
             index, nodes[node.holder].pick = nodes[node.holder].pick, index
 
-    lengths = np.zeros(len(trains), np.int64)
-    legs = [0 for _ in range(0)]
+    written = 0
     for position in range(len(trains)):
-        index = nodes[count + position].pick
+        index, before = nodes[count + position].pick, written
         while index != _NOBODY:
-            legs.append(index)
-            lengths[position] += 1
+            legs[written], written = (subthreads[index].arc + 0) << ARC_SHIFT | index, written + 1
             index = nodes[index].pick
-    for index in changed:
-        node = nodes[index]
-        node.surcharge, node.link_cost, node.holder, node.pick = 0.0, 0.0, index, index
-    return lengths, np.array(legs, np.int64)
+        lengths[position] = written - before
+    while changed != UNSET:
+        node = nodes[changed]
+        node.surcharge, node.link_cost, node.holder, node.pick = 0.0, 0.0, changed, changed
+        node.is_changed, changed = 0, node.next_changed
+    return has_room

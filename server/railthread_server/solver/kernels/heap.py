@@ -6,10 +6,10 @@ from .jit import inline
 
 @inline
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
-    """Add an item to a heap of `size` entries."""
+    """Add an item to a heap of `size` entries. It goes before others with the same key."""
     hole = size
-    while hole and keys[(hole - 1) // 2] > key:
-        parent = (hole - 1) // 2
+    while hole and keys[(hole - 1) >> 1] >= key:
+        parent = (hole - 1) >> 1
         keys[hole], items[hole] = keys[parent], items[parent]
         hole = parent
     keys[hole], items[hole] = key, item

@@ -19,27 +19,29 @@ _R = TypeVar("_R")
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Compile on first use, and keep the machine code wherever Numba can write."""
-    return _compile(function, _nrt=True)
+    """Compile on first use, and keep the machine code wherever Numba can write.
+
+    No kernel makes or returns an array: its caller gives it the room for its results. So they do
+    without reference counting, which is slow both to compile and to run.
+    """
+    return _compile(function)
 
 
 def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A kernel that only other kernels call, and that neither makes nor returns an array.
-
-    It does without reference counting, which would cost more than its own work.
-    """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """A kernel that only other kernels call."""
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inline(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """An `inner` kernel that is so small that a call would cost more than its work."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
     # Numba's cache notices edits to a function's own file only, not to the kernels that it calls.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2]):08x}"
-    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    settings |= options
     try:
         compiled = numba.njit(function, cache=True, **settings)
         _load_without_compiler(compiled)

@@ -1,313 +1,293 @@
-"""The pricing problem of one train: a resource-constrained shortest path, by A* over labels.
+"""The route search: a resource-constrained shortest path, by A* over intervals of time.
 
-A sweep's cost to go is the heuristic. Limits that depend on the way taken (repeated stations, legs,
-travel time, a train's conflicts with itself) multiply the labels, and seldom bind. So the search
-starts without them, and takes one up only when its best route breaks it. This is known as
-decremental state-space relaxation.
+A label is a period in which the train could leave by an arc. When its turn comes, the first part of
+it that is free becomes a *piece*, and the rest goes back into the queue. So the work depends on what
+is occupied near the route, and on neither the grid nor the horizon. This is safe interval path
+planning (Phillips and Likhachev, 2011), with costs.
+
+The heuristic is a guide, or for listed subthreads a shared sweep. Limits that depend on the way taken
+(repeated stations, legs, travel time, a train's conflicts with itself) multiply the labels, and
+seldom bind. So the search starts without them, and takes one up only when its best route breaks it.
+This is known as decremental state-space relaxation.
 """
 
 import numpy as np
 
-from .arrays import ENTER, LEAVE, RIDE, UNLIMITED, UNSET, Ints, Network, PricedGraph, Record
-from .conflicts import legs_conflict
-from .corridor import find_node
-from .corridor_sweep import sweep_corridor, write_table
-from .heap import drop_least, push
+from .arrays import ARC_SHIFT, LOW_BITS, POSSESSION, UNLIMITED, UNSET, Network, Prices, Record
+from .extending import extend
+from .guides import prepare_stretches
+from .heap import drop_least
 from .jit import inline, inner
-from .rules import (
-    advance,
-    has_own_conflict,
-    is_banned,
-    is_finished,
-    is_open,
-    last_arrival,
-    may_take,
-    onward_window,
-    start_window,
-    stretch_of,
-    waiting_cost,
+from .labels import (
+    ALL_ROUTES,
+    GREEDY,
+    LABEL_WORK,
+    WATCH_LEGS,
+    WATCH_TRAVEL,
+    enqueue,
+    key_of,
+    table_value,
+    undominated,
 )
-from .workspace import ARRIVAL_LANE, COST_LANE, LEGS_LANE, WORK, Workspace
+from .legs import listed_from, next_departure, times_of
+from .occupancy import Uses, free_departures
+from .rules import clear_of, is_finished, last_arrival, own_conflict, wait_rate_of
+from .tolls import toll_on
+from .workspace import Workspace
 
-OWN_SWEEP = -1  # In place of a lane of the shared table: the train's corridor has been swept.
-
-_NO_ROUTE, _OUT_OF_LABELS = -1, -2
-_WATCH_LEGS, _WATCH_TRAVEL, _WATCH_ITSELF, _GREEDY = 1, 2, 4, 8
+NO_ROUTE, GAVE_UP = 0, -1  # In place of a route's last piece.
 _MOST_WATCHED = 62  # The bits of a label's `seen`.
-# As shares of the tie-break for a leg: what a label gains in the queue for each of its legs, so
-# that among ties one route is finished before the next begins, and the slack in comparing labels.
-_DEPTH_FIRST, _DOMINANCE_SLACK = 1 / 64, 1 / 4096
-_ROUNDING = 1e-12  # Between the table's sum along a route and the search's, as a share of it.
-_HASH_FACTOR = 1_000_000_007
 
 
-@inline
-def successors(
-    network: Network, space: Workspace, lane: int, station: int, progress: int, first: int
-) -> tuple[int, int, int]:
-    """The subthreads from `first` on that have a row in the table, and the shift to that row.
+@inner
+def _take_legs(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int, leg: int, last: int
+) -> int:  # fmt: skip
+    """Make a piece of a label's legs from this one on, if it is free. Return the next departure.
 
-    `first` is UNSET for the train's first leg.
+    The piece ends by `last`, and where the track is taken or the toll changes.
     """
-    if lane != OWN_SWEEP:
-        return max(first, network.station_first[station]), network.station_first[station + 1], 0
-    node = space.nodes[0 if first == UNSET else find_node(space, station, progress)]
-    return max(first, node.first), node.stop, node.shift
+    search, label = space.search[0], space.labels[index]
+    arc, (first, arrival) = network.arcs[label.arc], times_of(network, leg)
+    running, memory = arrival - first, label.memory + 0
+    while memory:
+        clear = clear_of(network, space.pieces[memory].leg, arc, running)
+        if clear > first:
+            return clear
+        memory = space.labels[space.pieces[memory].label].memory
+    ignored = ~POSSESSION if train.has_doubles else train.ignored_causes
+    free, last = free_departures(network, uses, leg, last, ignored)
+    if free > first:
+        return free
+    is_doubled = False
+    if train.has_doubles:
+        free, until = free_departures(network, uses, leg, last, 0)
+        is_doubled, last = free > first, min(last, free - 1) if free > first else until
+
+    # One leg at a time, where it matters later which of them the train took.
+    is_watched = space.arcs[label.arc].is_watched
+    trades_off = search.mode & WATCH_TRAVEL and label.slides and not search.prefers_late
+    if arc.changes_grid or is_watched or trades_off or search.mode & ALL_ROUTES:
+        last = first
+    toll, last_leg = toll_on(prices.tolls, leg, leg + last - first, search.owner, label.stretch)
+    last = first + (last_leg - leg) // max(arc.interval, 1) * arc.interval
+    if not arc.interval and len(prices.of_listed):
+        toll += prices.of_listed[leg & LOW_BITS]
+    if is_doubled and toll < np.inf:
+        toll = train.surcharge
+
+    key = key_of(space, train, label, first, last, running) + toll
+    if is_finished(train, label.progress, arc.end):
+        is_late = (
+            search.mode & WATCH_TRAVEL
+            and arrival - label.left_at - label.slides * first > train.max_travel
+        )
+        if is_late or not train.earliest_arrival <= arrival <= last_arrival(train):
+            return last + 1
+    elif search.lane != UNSET:
+        key += table_value(prices, search.lane, leg & LOW_BITS)
+    if search.pieces == len(space.pieces):
+        search.work = UNLIMITED
+    elif enqueue(space, train, key, label.legs, -search.pieces):
+        piece = space.pieces[search.pieces]
+        piece.leg, piece.first_arrival, piece.last_arrival = leg, arrival, last + running
+        piece.value = (
+            label.value + toll + (train.running_rate - train.dwell_rate) * running + train.leg_rate
+        )
+        piece.label, piece.memory = index, search.pieces if is_watched else label.memory
+        search.pieces += 1
+    return last + 1
 
 
 @inline
-def _recent_legs(network: Network, space: Workspace, label: int, leg: Record, margin: int) -> int:
-    """A hash of the label's legs that could conflict with one after `leg`, or -1 if `leg` does."""
-    recent = 0
-    while label:
-        earlier = network.subthreads[space.labels[label].subthread]
-        if earlier.arrival + margin <= leg.departure:
-            break
-        if legs_conflict(network, earlier, leg):
-            return -1
-        if earlier.arrival + margin > leg.arrival:
-            recent = (recent * _HASH_FACTOR + space.labels[label].subthread + 1) & (UNLIMITED - 1)
-        label = space.labels[label].parent
-    return recent
+def _take_up(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int
+) -> None:
+    """Make pieces of a label's next departure, and queue the rest of it again."""
+    search, label = space.search[0], space.labels[index]
+    arc, base = network.arcs[label.arc], (label.arc + 0) << ARC_SHIFT
+    first, last = undominated(network, space, index, label.next)
+    if first == label.next and arc.interval:
+        first = _take_legs(network, uses, prices, space, train, index, base | first, last)
+    elif first <= last and not arc.interval:
+        last = first if search.lane == UNSET else last  # A table tells at once which are good.
+        for entry in range(listed_from(network, arc, first), arc.first_listed + arc.listed_count):
+            position = network.listed_by_arc[entry]
+            departure = network.listed[position].departure
+            if departure > last:
+                break
+            if search.lane == UNSET or prices.table[position, search.lane] < np.inf:
+                _take_legs(network, uses, prices, space, train, index, base | position, departure)
+                search.work += LABEL_WORK
+        first = last + 1
+    label.next = first = next_departure(network, arc, first)
+    if first <= label.last:
+        enqueue(
+            space,
+            train,
+            key_of(space, train, label, first, label.last, arc.running),
+            label.legs - 1,
+            index,
+        )
 
 
-@inline
-def _has_passed(network: Network, space: Workspace, label: int, station: int) -> bool:
-    """Whether a label's route has been at a station since its last stop."""
-    labels, stretch = space.labels, stretch_of(space.labels[label].progress)
-    while label and stretch_of(labels[label].progress) == stretch:
-        if network.subthreads[labels[label].subthread].end == station:
-            return True
-        label = labels[label].parent
-    return False
+@inner
+def start_search(
+    network: Network, space: Workspace, train: Record, cutoff: float, mode: int, prefers_late: bool
+) -> None:
+    """Forget the last search, and queue the train's start."""
+    search, label, piece = space.search[0], space.labels[0], space.pieces[0]
+    for index in range(1, search.labels):
+        space.arcs[space.labels[index].arc].last_label = 0
+    extra = search.extra_wait_rate = wait_rate_of(train) - train.dwell_rate
+    search.cutoff, search.bound, search.mode = cutoff, np.inf, mode
+    search.prefers_late = extra < 0 or (extra == 0 and (prefers_late or mode & WATCH_TRAVEL > 0))
+    search.labels = search.pieces = search.queued = 1
+    label.arc = label.progress = label.stretch = label.legs = label.seen = label.memory = 0
+    label.slides = not train.is_under_way and (extra != 0 or mode & WATCH_TRAVEL > 0)
+    label.left_at = train.latest_departure if train.is_under_way else 0
+    piece.first_arrival = piece.last_arrival = train.ready
+    piece.value, piece.label, piece.memory = train.run_cost, 0, 0
+    space.keys[0], space.items[0] = 0.0, 0
 
 
-@inline
-def _dominates(one: Record, other: Record, slack: float, mode: int) -> bool:
-    """Whether a label can go on in every way that another of the same row can, at no more cost."""
-    return bool(
-        one.cost <= other.cost + slack
-        and one.progress == other.progress
-        and one.due >= other.due
-        and one.seen & ~other.seen == 0
-        and (one.legs <= other.legs or not mode & _WATCH_LEGS)
-        and (one.recent == other.recent or not mode & _WATCH_ITSELF)
-    )
-
-
-@inline
-def _keep_label(space: Workspace, index: int, slack: float, mode: int) -> bool:
-    """Add a label to its row's list unless it is dominated, and remove those that it dominates."""
-    labels, new = space.labels, space.labels[index]
-    sibling = space.first_label[new.row]
-    while sibling:
-        if _dominates(labels[sibling], new, slack, mode):
-            return False
-        sibling = labels[sibling].sibling
-    sibling, tail = space.first_label[new.row], index
-    while sibling:
-        if _dominates(new, labels[sibling], 0.0, mode):
-            labels[sibling].dominated = 1
+@inner
+def next_route(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, work_limit: int
+) -> tuple[int, float]:
+    """Search on. Return the next route's last piece, or a code, and a bound on all routes to come."""
+    search, key = space.search[0], 0.0
+    while search.queued:
+        key, item = space.keys[0], space.items[0]
+        drop_least(space.keys, space.items, search.queued)
+        search.queued -= 1
+        search.work += LABEL_WORK
+        if item > 0:
+            _take_up(network, uses, prices, space, train, item)
         else:
-            labels[tail].sibling, tail = sibling, sibling
-        sibling = labels[sibling].sibling
-    labels[tail].sibling, space.first_label[new.row] = 0, index
+            label = space.labels[space.pieces[-item].label]
+            if item and is_finished(train, label.progress, network.arcs[label.arc].end):
+                return -item, min(key, search.bound)
+            extend(network, uses, prices, space, train, -item)
+        if search.work > work_limit:
+            search.work = work_limit
+            return GAVE_UP, min(key, search.bound)
+    return NO_ROUTE, search.bound
+
+
+@inner
+def write_route(network: Network, space: Workspace, index: int) -> int:
+    """Write the route that ends in a piece's first leg to `space.route`. Return its legs' count.
+
+    The count may exceed the room for them, if the route repeats stations.
+    """
+    piece = space.pieces[index]
+    label, leg = space.labels[piece.label], piece.leg
+    count: int = label.legs
+    for position in range(count - 1, -1, -1):
+        if position < len(space.route):
+            space.route[position] = leg
+        arrival = times_of(network, leg)[0] - label.dwell
+        arrival = (
+            min(arrival, label.pivot) if space.search[0].prefers_late else max(arrival, label.pivot)
+        )
+        piece = space.pieces[label.parent]
+        label, leg = space.labels[piece.label], piece.leg + arrival - piece.first_arrival
+    return count
+
+
+@inline
+def _watch_repeats(network: Network, space: Workspace, last: int, watched: int) -> tuple[int, bool]:
+    """Give a bit to each station that a route passes twice in a stretch, while there are bits.
+
+    Returns how many stations and arcs are then watched, and whether there was such a station.
+    """
+    search, index, repeats = space.search[0], space.pieces[last].label, False
+    while index:
+        label = space.labels[index]
+        station = network.arcs[label.arc].end
+        mark, stamp = space.stations[station], search.work + label.stretch
+        if mark.passed == stamp and not mark.bit and watched < _MOST_WATCHED:
+            mark.bit, space.watched[watched] = 1 << watched, station
+            watched += 1
+        repeats |= mark.passed == stamp
+        mark.passed, index = stamp, space.pieces[label.parent].label
+    index = space.pieces[last].label
+    while index:
+        space.stations[network.arcs[space.labels[index].arc].end].passed = 0
+        index = space.pieces[space.labels[index].parent].label
+    return watched, repeats
+
+
+@inner
+def begin_train(network: Network, space: Workspace, train: Record, owner: int, lane: int) -> bool:
+    """Prepare for a train's searches, and return False if it is plain that it has no route."""
+    space.search[0].owner, space.search[0].lane = owner, lane
+    mark_behind(network, space, train, True)
+    if lane == UNSET:
+        return prepare_stretches(network, space, train)
+    stretch = space.stretches[0]
+    stretch.time_after, stretch.cost_after, stretch.legs_after = 0, 0.0, 0
+    stretch.due, stretch.earliest_finish = last_arrival(train), -UNLIMITED
     return True
 
 
-@inner
-def _explore(
-    network: Network,
-    graph: PricedGraph,
-    space: Workspace,
-    train: Record,
-    lane: int,
-    bans: Ints,
-    cutoff: float,
-    mode: int,
-    label_limit: int,
-) -> tuple[int, float]:
-    """Run A* once. Return the last label of a route, or a negative code, and a lower bound."""
-    subthreads, residual, labels = network.subthreads, graph.residual, space.labels
-    own = lane == OWN_SWEEP
-    costs, table = (space.leg_costs, space.table) if own else (graph.leg_costs, graph.table)
-    column = COST_LANE if own else lane
-    max_legs = train.max_legs if mode & (_WATCH_LEGS | _GREEDY) else UNLIMITED
-    depth_first, slack = _DEPTH_FIRST * train.leg_rate, _DOMINANCE_SLACK * train.leg_rate
-    margin = 0
-    for track in range(len(network.tracks) if mode & _WATCH_ITSELF else 0):
-        margin = max(margin, network.tracks[track].headway, network.tracks[track].clearance)
-
-    root = labels[0]
-    root.due, root.seen, root.legs, root.progress, root.dominated = last_arrival(train), 0, 0, 0, 0
-    space.keys[0], space.items[0] = -np.inf, 0
-    count, size, result, bound = 1, 1, _NO_ROUTE, np.inf
-    while size and result == _NO_ROUTE:
-        key, current = space.keys[0], space.items[0]
-        drop_least(space.keys, space.items, size)
-        size -= 1
-        label = labels[current]
-        if label.dominated:
-            continue
-        station, came_from, arrival, first = train.origin, UNSET, train.arrived_at, UNSET
-        (earliest, latest, stopped_until), moment = start_window(train), train.stand_from
-        stretch, at_stop = stretch_of(label.progress), False
-        if current:
-            last, before = subthreads[label.subthread], labels[label.parent].progress
-            if is_finished(train, label.progress, last.end):
-                result, bound = current, min(bound, key)
-                break
-            station, arrival, first = last.end, last.arrival, last.next
-            earliest, latest, stopped_until = onward_window(
-                network, train, label.subthread, before, label.progress
-            )
-            at_stop = stretch > stretch_of(before)
-            moment = UNLIMITED if at_stop else last.stand_first
-            came_from = UNSET if at_stop or train.may_repeat else last.start
-        if label.legs >= max_legs:
-            continue
-        first, stop, shift = successors(network, space, lane, station, label.progress, first)
-        latest, start_duals = min(latest, label.due), 0.0
-
-        for index in range(first, stop):
-            leg, row = subthreads[index], index + shift
-            if leg.departure < earliest:
-                continue
-            while moment < leg.stand_stop and residual[moment] + train.extra_places > 0:
-                start_duals += graph.duals[moment] if not current and len(graph.duals) else 0.0
-                moment += 1
-            if leg.departure > latest or moment < leg.stand_stop:
-                break
-            to_go = table[row, column]
-            if to_go == np.inf or (leg.departure < stopped_until and leg.departure != arrival):
-                continue
-            cost, due = label.cost, label.due
-            if not current:
-                cost = waiting_cost(train, leg.departure) + start_duals - costs[row, LEAVE]
-                if mode & (_WATCH_TRAVEL | _GREEDY):
-                    due = min(due, leg.departure + train.max_travel)
-            if cost + to_go >= cutoff:
-                bound = min(bound, cost + to_go)
-                continue
-            bit = space.station_bit[leg.end]
-            if leg.arrival > due or leg.end == came_from or bit & label.seen:
-                continue
-            if own and mode & _WATCH_TRAVEL and table[row, ARRIVAL_LANE] > due:
-                continue
-            if own and mode & _WATCH_LEGS and label.legs + table[row, LEGS_LANE] > max_legs:
-                continue
-            if not own and not (
-                is_open(network, train, residual, index)
-                and may_take(network, train, label.progress, network.kinds[leg.kind])
-                and not (space.closed[leg.end] and not train.may_repeat)
-                and not is_banned(bans, stretch, index)
-            ):
-                continue
-            progress = advance(network, train, label.progress, leg.end)
-            may_clash = at_stop and not train.ignores_itself
-            if progress < 0 or (
-                may_clash and legs_conflict(network, subthreads[label.subthread], leg)
-            ):
-                continue
-            if is_finished(train, progress, leg.end) and leg.arrival < train.earliest_arrival:
-                continue
-            recent = _recent_legs(network, space, current, leg, margin) if margin else 0
-            must_differ = mode & _GREEDY and not train.may_repeat
-            if recent < 0 or (must_differ and _has_passed(network, space, current, leg.end)):
-                continue
-            if count >= label_limit:
-                result, bound = _OUT_OF_LABELS, min(bound, key)
-                break
-
-            new = labels[count]
-            new.cost = cost + costs[row, LEAVE] + costs[row, RIDE] - costs[row, ENTER]
-            new.seen = bit if stretch_of(progress) > stretch else label.seen | bit
-            new.due, new.legs, new.progress, new.recent = due, label.legs + 1, progress, recent
-            new.subthread, new.row, new.parent, new.dominated = index, row, current, 0
-            if _keep_label(space, count, slack, mode):
-                push(space.keys, space.items, size, cost + to_go - depth_first * new.legs, count)
-                count, size = count + 1, size + 1
-
-    for made in range(1, count):
-        space.first_label[labels[made].row] = 0
-    space.counts[WORK] += count
-    return result, bound
+@inline
+def mark_behind(network: Network, space: Workspace, train: Record, is_behind: bool) -> None:
+    space.stations[train.origin].is_behind = is_behind
+    for index in range(train.visited_count):
+        space.stations[network.visited[train.first_visited + index]].is_behind = is_behind
 
 
 @inner
-def _watch_repeats(network: Network, space: Workspace, last: int, watched: int) -> int:
-    """Give a bit to each station that a label's route passes twice. Return how many have one.
-
-    `space.resources` lists those stations. One too many are counted where the bits run out.
-    """
-    while last:
-        station = network.subthreads[space.labels[last].subthread].end
-        last = space.labels[last].parent
-        if not space.station_bit[station] and _has_passed(network, space, last, station):
-            if watched == _MOST_WATCHED:
-                return watched + 1
-            space.station_bit[station], space.resources[watched] = 1 << watched, station
-            watched += 1
-    return watched
-
-
-@inner
-def label_route(
-    network: Network,
-    graph: PricedGraph,
-    space: Workspace,
-    train: Record,
-    lane: int,
-    bans: Ints,
-    cutoff: float,
-    label_limit: int,
-) -> tuple[int, float, bool]:
+def cheapest_route(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, owner: int, lane: int,
+    cutoff: float, prefers_late: bool,
+) -> tuple[int, float, bool]:  # fmt: skip
     """Write the route of least value to `space.route`, if that value is below `cutoff`.
 
     Return its number of legs (0: none), a lower bound on the value of every route, and whether the
-    answer is exact. Past `label_limit` it is a good route, if any, and the bound is weaker.
+    answer is exact. Past the limit on work it is a good route, if any, and the bound is weaker.
     """
-    subthreads, labels, route = network.subthreads, space.labels, space.route
-    mode, watched, legs = 0, 0, 0
-
-    # With no room at all the search only finds the table's own bound, which is then tried first.
-    _, bound = _explore(network, graph, space, train, lane, bans, -np.inf, mode, label_limit)
-    limit = min(cutoff, bound + train.leg_rate / 2 + _ROUNDING * abs(bound))
-    while bound < cutoff or mode & _GREEDY:
-        room = len(labels) if mode & _GREEDY else label_limit
-        last, found = _explore(network, graph, space, train, lane, bans, limit, mode, room)
-        if not mode & _GREEDY:
-            bound = max(bound, found)
-        if last == _NO_ROUTE and limit < cutoff:
-            limit = cutoff
-            continue
-        if last == _NO_ROUTE or (last == _OUT_OF_LABELS and mode & _GREEDY):
+    search, mode, watched, count, bound, is_exact = space.search[0], 0, 0, 0, 0.0, True
+    limit, can_run = (
+        search.work + search.work_limit,
+        begin_train(network, space, train, owner, lane),
+    )
+    while can_run:
+        start_search(network, space, train, cutoff, mode, prefers_late)
+        last, least = next_route(network, uses, prices, space, train, limit)
+        bound = max(bound, least) if is_exact else bound
+        if last == NO_ROUTE or (last == GAVE_UP and not is_exact):
             break
-        before = mode, watched
-        if last != _OUT_OF_LABELS:
-            legs, label = labels[last].legs, last
-            for position in range(legs - 1, -1, -1):
-                route[position], label = labels[label].subthread, labels[label].parent
-            travel = subthreads[route[legs - 1]].arrival - subthreads[route[0]].departure
-            for is_broken, flag, limit_lane in (
-                (legs > train.max_legs, _WATCH_LEGS, LEGS_LANE),
-                (travel > train.max_travel, _WATCH_TRAVEL, ARRIVAL_LANE),
-            ):
-                if is_broken and lane == OWN_SWEEP:
-                    sweep_corridor(network, graph, space, train, limit_lane)
-                    write_table(network, graph, space, train, limit_lane)
-                mode |= flag if is_broken else 0
-            mode |= _WATCH_ITSELF if has_own_conflict(network, train, route[:legs]) else 0
+        before, repeats = (mode, watched), False
+        if last != GAVE_UP:
+            count = write_route(network, space, last)
             if not train.may_repeat:
-                watched = _watch_repeats(network, space, last, watched)
-            if before == (mode, watched):
+                watched, repeats = _watch_repeats(network, space, last, watched)
+            mode |= WATCH_LEGS if count > train.max_legs else 0
+            if not repeats and count <= len(space.route):
+                travel = space.pieces[last].first_arrival - times_of(network, space.route[0])[0]
+                mode |= WATCH_TRAVEL if travel > train.max_travel else 0
+                leg = own_conflict(network, train, space.route[:count])
+                if leg != UNSET:
+                    space.arcs[leg >> ARC_SHIFT].is_watched = 1
+                    space.watched[watched], watched = (
+                        len(network.stations) + (leg >> ARC_SHIFT),
+                        watched + 1,
+                    )
+                if before == (mode, watched):
+                    break
+            count = 0
+        if before == (mode, watched):
+            if not is_exact:
                 break
-            legs = 0
-        if last == _OUT_OF_LABELS or watched > _MOST_WATCHED:
-            for position in range(min(watched, _MOST_WATCHED)):
-                space.station_bit[space.resources[position]] = 0
-            mode, watched, limit = mode | _GREEDY, 0, cutoff
+            mode, limit, is_exact = mode | GREEDY, search.work + search.work_limit, False
 
-    for position in range(watched):
-        space.station_bit[space.resources[position]] = 0
-    return legs, bound, not mode & _GREEDY
+    for entry in space.watched[:watched]:
+        if entry < len(network.stations):
+            space.stations[entry].bit = 0
+        else:
+            space.arcs[entry - len(network.stations)].is_watched = 0
+    mark_behind(network, space, train, False)
+    return count, bound if can_run else np.inf, is_exact

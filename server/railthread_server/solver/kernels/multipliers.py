@@ -5,9 +5,7 @@ value towards its cheapest column by a Newton step, as in traffic assignment, an
 updated from the excess. That needs no factorisation, so it scales to any number of rows.
 """
 
-import numpy as np
-
-from .arrays import Floats, Ints
+from .arrays import Flags, Floats, Ints
 from .jit import kernel
 
 _NEARLY_FULL = 0.1  # A row this close to being penalised already damps a step towards it.
@@ -30,23 +28,22 @@ def run_passes(
     penalty_per_dual: float,
     dual_step: float,
     passes: int,
+    scratch: tuple[Floats, Floats, Floats, Flags],
 ) -> float:
     """Improve `values` (by route) and `duals` (by row) in place; return the overuse left.
 
     Train t has the routes from train_first[t] up to train_first[t + 1], and route r has the
-    rows from first[r] up to first[r + 1].
+    rows from first[r] up to first[r + 1]. `scratch` is 0 by row.
     """
-    excess = np.zeros(len(duals))
+    excess, penalties, marginal, on_best = scratch
     for route in range(len(values)):
         for entry in range(first[route], first[route + 1]):
             excess[rows[entry]] += values[route]
     # Where `marginal` is positive, it is the cost of using more of a row.
-    penalties, marginal = np.empty(len(duals)), np.empty(len(duals))
     for used in range(len(duals)):
         excess[used] -= capacity[used]
         penalties[used] = penalty + penalty_per_dual * duals[used]
         marginal[used] = duals[used] + penalties[used] * excess[used]
-    on_best = np.zeros(len(duals), np.bool_)
 
     for _ in range(passes):
         for train in range(len(drop_cost)):

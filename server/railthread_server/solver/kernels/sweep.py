@@ -1,6 +1,6 @@
 """The shared sweep: one backward pass for the least cost to go to each of several destinations.
 
-The pass ignores what depends on the train or its past, so its values are lower bounds. Most of the
+It is for catalogues in which every subthread is listed. The pass ignores what depends on the train or its past, so its values are lower bounds. Most of the
 time they are exact, and the route search merely walks along them.
 """
 
@@ -8,9 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import ENTER, LEAVE, RIDE, Floats, Ints, Network, Rates, Records, Residual
+from .arrays import (
+    ANY,
+    ARC_SHIFT,
+    ENTER,
+    LEAVE,
+    RIDE,
+    Flags,
+    Floats,
+    Ints,
+    Network,
+    Prices,
+    Rates,
+    Records,
+)
 from .jit import kernel
 from .lanes import LANES, least_of_rows, prefetch_row
+from .legs import moment_at
+from .occupancy import Uses, free_departures
+from .tolls import first_reaching, toll_on
 
 STEP = np.dtype(
     [
@@ -43,9 +59,9 @@ class Sweep(NamedTuple):
 
 def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
     """Prepare passes in which subthread k may be followed by those from first[k] up to stop[k]."""
-    subthreads, count = network.subthreads, len(network.subthreads)
+    subthreads, count = network.listed, len(network.listed)
     stop = np.maximum(first, stop)
-    to_the_end = stop == network.station_first[subthreads["end"] + 1]
+    to_the_end = stop == network.first_listed[subthreads["end"] + 1]
     tails = bool((stop - first)[to_the_end].max(initial=0) > _WORTH_TAILS)
     to_the_end &= tails & (stop - first > _WORTH_A_LOOK_UP)
     order = np.argsort(subthreads["departure"], kind="stable")[::-1]
@@ -55,7 +71,7 @@ def plan_sweep(network: Network, first: Ints, stop: Ints) -> Sweep:
     steps["subthread"] = order
     steps["first"] = np.where(to_the_end, count + first, first)[order]
     steps["stop"] = np.where(to_the_end, count + first + 1, stop)[order]
-    ends = np.full(count * (1 + tails), len(network.station_first) - 1, np.int32)
+    ends = np.full(count * (1 + tails), len(network.first_listed) - 1, np.int32)
     ends[:count] = subthreads["end"]
     return Sweep(steps, order.copy(), ends, tails)
 
@@ -74,21 +90,43 @@ def in_step_order(sweep: Sweep, leg_costs: Floats) -> Floats:
 
 
 @kernel
-def price_legs(network: Network, rates: Rates, duals: Floats, residual: Residual) -> Floats:
-    """What each subthread costs at these duals, which may be empty, or infinity if it is taken."""
-    subthreads, count = network.subthreads, len(network.subthreads)
-    duals_before = np.zeros(len(residual) - count + 1)
-    for moment in range(count, len(duals)):
-        duals_before[moment - count + 1] = duals_before[moment - count] + duals[moment]
-    costs = np.empty((count, 3))
-    for index in range(count):
-        leg = subthreads[index]
+def mark_free(network: Network, uses: Uses, is_free: Flags) -> None:
+    """Set a flag for each listed subthread."""
+    for number in range(len(network.arcs)):
+        arc = network.arcs[number]
+        is_empty = not uses.lists[len(network.stations) + arc.track].count
+        for position in network.listed_by_arc[
+            arc.first_listed : arc.first_listed + arc.listed_count
+        ]:
+            leg, departure = number << ARC_SHIFT | position, network.listed[position].departure
+            is_free[position] = (
+                is_empty or free_departures(network, uses, leg, departure, 0)[0] == departure
+            )
+
+
+@kernel
+def price_legs(
+    network: Network, prices: Prices, rates: Rates, is_free: Flags, paid: Floats
+) -> None:
+    """Fill `prices.leg_costs` with what any train pays. `paid` is room for a sum up to each toll."""
+    tolls, costs = prices.tolls, prices.leg_costs
+    first_moment = first_reaching(tolls, moment_at(network, 0, 0))
+    paid[first_moment] = 0.0
+    for index in range(first_moment, len(tolls)):
+        paid[index + 1] = paid[index] + (tolls[index].value if tolls[index].train == ANY else 0.0)
+    for position in range(len(network.listed)):
+        leg = network.listed[position]
         ride = rates.running * (leg.arrival - leg.departure) + rates.leg
-        ride += duals[index] if len(duals) else 0.0
-        costs[index, RIDE] = ride if residual[index] > 0 else np.inf
-        costs[index, LEAVE] = rates.dwell * leg.departure + duals_before[leg.stand_stop - count]
-        costs[index, ENTER] = rates.dwell * leg.arrival + duals_before[leg.stand_first - count]
-    return costs
+        ride += prices.of_listed[position] if len(prices.of_listed) else 0.0
+        if first_moment and network.tracks[network.arcs[leg.arc].track].is_contested:
+            number = (leg.arc + 0) << ARC_SHIFT | position
+            ride += toll_on(tolls, number, number, ANY, ANY)[0]
+        leave, enter = rates.dwell * leg.departure, rates.dwell * leg.arrival
+        if first_moment < len(tolls):
+            leave += paid[first_reaching(tolls, moment_at(network, leg.start, leg.departure))]
+            enter += paid[first_reaching(tolls, moment_at(network, leg.end, leg.arrival))]
+        costs[position, RIDE] = ride if is_free[position] else np.inf
+        costs[position, LEAVE], costs[position, ENTER] = leave, enter
 
 
 @kernel
@@ -96,22 +134,20 @@ def run_sweep(
     sweep: Sweep,
     station_first: Ints,
     step_costs: Floats,
-    destinations: Ints,
+    lane_of: Ints,
+    barred: Floats,
     earliest: int,
     latest: int,
     table: Floats,
 ) -> None:
-    """Set table[k, lane] to LEAVE of k plus the cost from boarding k to destinations[lane].
+    """Set table[k, lane] to LEAVE of k plus the cost from boarding k to that lane's station.
 
-    `step_costs` are the costs of the legs in the order of the steps.
+    `step_costs` are the costs of the legs in the order of the steps. By station, `lane_of` has its
+    lane or UNSET, and `barred` is 0: a look-up costs less here than a mispredicted branch.
     Rows that leave before `earliest` are not written; nothing that arrives after `latest` is used.
     """
     steps, ends = sweep.steps, sweep.ends
     count, is_large = len(steps), len(steps) > _LARGE
-    tolls = np.zeros(len(station_first))  # A look-up costs less here than a mispredicted branch.
-    lane_of = np.full(len(station_first), -1, np.int8)
-    for lane in range(len(destinations)):
-        lane_of[destinations[lane]] = lane
     for position in range(count):
         step = steps[position]
         if step.departure < earliest:
@@ -124,17 +160,17 @@ def run_sweep(
         row = step.subthread
         boarding = step_costs[position, LEAVE] + step_costs[position, RIDE]
         if step.arrival > latest or boarding == np.inf:
-            least_of_rows(table, 0, 0, ends, tolls, 0.0, row)
+            least_of_rows(table, 0, 0, ends, barred, 0.0, row)
         else:
             # Turning straight back is the commonest repeat of a station, and easy to rule out.
-            tolls[step.start] = np.inf
+            barred[step.start] = np.inf
             onward = boarding - step_costs[position, ENTER]
-            least_of_rows(table, step.first, step.stop, ends, tolls, onward, row)
-            tolls[step.start] = 0.0
+            least_of_rows(table, step.first, step.stop, ends, barred, onward, row)
+            barred[step.start] = 0.0
             if lane_of[step.end] >= 0:
                 table[row, lane_of[step.end]] = boarding
         if sweep.tails:
             tail = count + row
-            least_of_rows(table, row, row + 1, ends, tolls, 0.0, tail)
+            least_of_rows(table, row, row + 1, ends, barred, 0.0, tail)
             if row + 1 < station_first[step.start + 1]:
-                least_of_rows(table, tail, tail + 2, ends, tolls, 0.0, tail)
+                least_of_rows(table, tail, tail + 2, ends, barred, 0.0, tail)

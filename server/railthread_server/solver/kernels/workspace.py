@@ -1,145 +1,115 @@
 """One thread's scratch arrays for route searches."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .arrays import Flags, Floats, Ints, Network, Records, layout
+from .arrays import USE, Floats, Ints, Network, Records, layout
+from .bundle import Bundle
 
-# A partial route in the labelling search.
+# A period in which a train could leave by an arc, before any look at what is free there.
 LABEL = layout(
-    cost="f8",  # Up to the end of its subthread, less that subthread's ENTER.
-    due="i8",  # The latest arrival that its first departure allows.
-    seen="i8",  # A bit for each watched station that it has passed on this stretch.
-    recent="i8",  # A hash of the earlier legs that a later one could still conflict with.
-    subthread="i4",
-    row="i4",
-    parent="i4",
-    sibling="i4",  # The next label of the same row, or 0.
-    legs="i4",
-    progress="i4",
-    dominated="i4",
-)
-
-# A station as a train reaches it with some progress. Node 0 is where the train starts.
-NODE = layout(
-    station="i8",
-    progress="i8",
-    sibling="i8",  # The next node of the same station, or 0.
-    at_stop="i8",
-    arc_first="i8",  # The arcs that leave it.
-    arc_stop="i8",
-    last_in="i8",  # The head of the list of arcs that reach it.
-    # The moments that a stay can take. Moment m is at m + moment_shift in Workspace.moments.
-    moment_first="i8",
-    moment_stop="i8",
-    moment_shift="i8",
-    # The subthreads that may be taken. Subthread k is at k + shift in Workspace.table.
     first="i8",
-    stop="i8",
-    shift="i8",
+    last="i8",
+    next="i8",  # The first departure that has not yet been dealt with.
+    # The cost so far, as if all the time since the train was ready had been dwell.
+    value="f8",
+    # When the train left its origin. If that `slides`, it is counted from the departure here.
+    left_at="i8",
+    seen="i8",  # A bit for each watched station that it has passed on this stretch.
+    progress="i8",  # At the arc's end.
+    time_to_go="i8",  # Lower bounds for the journey from there.
+    cost_to_go="f8",
+    # The way back: the train arrived `dwell` before it leaves, or at `pivot` if it cannot have.
+    dwell="i8",
+    pivot="i8",
+    arc="i4",
+    parent="i4",  # A piece.
+    sibling="i4",  # The label before it on the same arc, or 0.
+    memory="i4",  # Its latest piece on a watched arc, or 0.
+    legs="i4",
+    stretch="i2",
+    slides="i2",
 )
 
-# A link from a node.
-ARC = layout(
-    node="i8",
-    end="i8",
-    target="i8",  # The node at its end, once the arc has been followed.
-    progress="i8",  # At its end.
-    next_in="i8",
-    running="i8",  # The least running times: its own, before it, and from its start to the end.
-    since="i8",
-    to_go="i8",
-    is_reached="i8",  # 1 once the pass for the earliest arrivals has been here.
-    leg_first="i8",  # The range of subthreads in which those lie that can be used, or UNSET.
-    leg_stop="i8",
-    quickest="i8",  # Of those, the one that arrives first.
-    row_first="i8",  # Its rows, in order of departure. Those from `row_done` on have their values.
-    row_done="i8",
-    row_stop="i8",
+# Some free legs of a label, all with one toll. Piece 0 and label 0 are the train's start.
+PIECE = layout(leg="i8", first_arrival="i8", last_arrival="i8", value="f8", label="i4", memory="i4")
+
+# The search at hand.
+SEARCH = layout(
+    owner="i8",
+    lane="i8",  # Of the shared table, or UNSET.
+    cutoff="f8",
+    bound="f8",  # The least key of all that has been passed over.
+    extra_wait_rate="f8",  # What a second at the origin costs more than one of dwell.
+    prefers_late="i8",  # 1: of two arrivals that cost the same, a route takes the later.
+    mode="i8",
+    labels="i8",
+    pieces="i8",
+    queued="i8",
+    work="i8",  # It counts on from search to search.
+    work_limit="i8",  # For one train.
+    guides="i8",
+    least_guide_steps="i8",  # Before a guide leaves out the stations that are far away.
 )
 
-# A subthread on an arc.
-ROW = layout(
-    departure="i8",
-    arrival="i8",
-    dual="f8",  # Infinite if it is banned.
-    value="f8",  # Its LEAVE plus the least cost from there on.
-    subthread="i4",
-    kind="i4",
-    stand_first="i4",
-    stand_stop="i4",
-    cheaper="i4",  # The next row of its arc with a smaller value.
-    choice="i4",  # The row that the best route takes next.
+# Lower bounds for the journey after a stretch, and the limits that its stops imply.
+STRETCH = layout(
+    distances="i8",  # Where those to its last station begin in Workspace.distances.
+    time_after="i8",
+    cost_after="f8",
+    legs_after="i8",
+    due="i8",  # The latest arrival at its last station.
+    earliest_finish="i8",
 )
 
-# An arc that can follow the one being swept.
-ONWARD = layout(first="i8", stop="i8", cursor="i8", returns="i8")
+# What a table of distances was made for, and the next guide to the same station, plus 1.
+GUIDE = layout(
+    origin="i8", train_class="i8", length="f8", mass="f8", length_cut="f8", mass_cut="f8", next="i8"
+)
+# The least running time, the station that it goes by, the least without that, and the fewest legs.
+DISTANCE = layout(least="i4", by="i4", otherwise="i4", legs="i4")
 
-# The duals of a node's moments before this one, and how long a train that stands now can stay.
-MOMENT = layout(duals_before="f8", stand_until="i8")
-
-# Lanes of Workspace.table.
-COST_LANE, ARRIVAL_LANE, LEGS_LANE = range(3)
-# Entries of Workspace.counts. The last is the work done, in rows, arcs and labels.
-NODES, ARCS, QUEUED, LIVE, WORK = range(5)
+STATION_MARK = layout(bit="i8", is_behind="i4", first_guide="i4", passed="i8")
+ARC_MARK = layout(last_label="i4", is_watched="i4")
 
 
-class Workspace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Workspace(Bundle):
     """Most of these are as large as any search could need. Memory that is not touched is free."""
 
+    search: Records
     route: Ints
-    resources: Ints
-    own_duals: Floats  # By subthread: the duals that only the train at hand pays. Otherwise 0.
-    counts: Ints
-    # For the labelling search.
+    uses: Records
     labels: Records
+    pieces: Records
     keys: Floats
     items: Ints
-    first_label: NDArray[np.int32]  # By row. 0 between searches.
-    station_bit: Ints
-    closed: Flags  # By station: where the train has been.
-    # For the corridor.
-    to_destination: Ints  # By station: a lower bound on the running time.
-    nodes: Records
-    node_of: Ints  # By station: the first of its nodes, or 0.
+    stretches: Records
+    stations: Records
     arcs: Records
-    arc_keys: Floats
-    arc_items: Ints
-    live: Ints  # The arcs of the corridor, nearest to the destination first.
-    # For the sweep over the corridor.
-    rows: Records
-    onward: Records
-    moments: Records
-    leg_costs: Floats
-    table: Floats
+    watched: Ints  # The stations with a bit, and the arcs that are watched.
+    guides: Records
+    distances: Records
 
 
-def new_workspace(network: Network, labels: int, arcs: int, rows: int) -> Workspace:
-    subthreads, stations = len(network.subthreads), len(network.station_first)
-    heap = max(labels, arcs, len(network.links) + 1)
+def new_workspace(
+    network: Network, labels: int, stretches: int, most_legs: int, guides: int
+) -> Workspace:
+    stations, arcs = len(network.stations), len(network.arcs)
+    heap = 2 * max(labels, arcs + 1)
     return Workspace(
-        route=np.empty(subthreads + 1, np.int64),
-        resources=np.empty(subthreads + len(network.moment_times) + 1, np.int64),
-        own_duals=np.zeros(subthreads),
-        counts=np.zeros(WORK + 1, np.int64),
+        search=np.zeros(1, SEARCH),
+        route=np.empty(most_legs, np.int64),
+        uses=np.empty(2 * most_legs, USE),
         labels=np.empty(labels, LABEL),
+        pieces=np.empty(labels, PIECE),
         keys=np.empty(heap),
         items=np.empty(heap, np.int64),
-        first_label=np.zeros(max(subthreads, rows), np.int32),
-        station_bit=np.zeros(stations, np.int64),
-        closed=np.zeros(stations, np.bool_),
-        to_destination=np.empty(stations, np.int64),
-        nodes=np.empty(arcs + 1, NODE),
-        node_of=np.zeros(stations, np.int64),
-        arcs=np.empty(arcs, ARC),
-        arc_keys=np.empty(arcs),
-        arc_items=np.empty(arcs, np.int64),
-        live=np.empty(arcs, np.int64),
-        rows=np.empty(rows, ROW),
-        onward=np.empty(stations, ONWARD),
-        moments=np.empty(rows, MOMENT),
-        leg_costs=np.empty((rows, 3)),
-        table=np.empty((rows, LEGS_LANE + 1)),
+        stretches=np.empty(stretches, STRETCH),
+        stations=np.zeros(stations, STATION_MARK),
+        arcs=np.zeros(arcs, ARC_MARK),
+        watched=np.empty(stations + arcs, np.int64),
+        guides=np.empty(guides + stretches, GUIDE),
+        distances=np.empty((guides + stretches) * stations, DISTANCE),
     )

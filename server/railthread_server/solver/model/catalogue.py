@@ -1,87 +1,84 @@
-"""The railway's side of a problem as arrays: subthreads, their order, and what closes them."""
+"""The railway's side of a problem as arrays: its arcs, and what fixed trains and possessions take."""
 
 import copy
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from railthread.v1.problem_pb2 import Possession, Problem, Subthread
+from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Subthread
 from railthread_server.rules import Subthreads, member
 
-from ..kernels import building, closures
-from ..kernels.arrays import STOP, SUBTHREAD, UNSET, Ints, Network, Records, Residual
-from .routes import offsets
+from ..kernels.arrays import (
+    ARC_SHIFT,
+    DWELL_RULE,
+    FIXED_TRAIN,
+    HELD_TRAIN,
+    LOW_BITS,
+    POSSESSION,
+    SUBTHREAD,
+    UNLIMITED,
+    UNSET,
+    USE,
+    Ints,
+    Records,
+)
+from ..kernels.legs import write_out
+from .occupancy import Occupancy, join_uses
+from .routes import ranges
 from .scratch import Scratch
-from .sources import Sources, last_arrivals, track_key
+from .sources import Sources, rule_bounds, track_key
 
-_MOST_PLACES = 1 << 30  # More than there can be trains, and safe to add to in a Residual.
+# Of the subthreads that a call must go through one by one. More would take gigabytes.
+MOST_LISTED_OUT = 10_000_000
+
+
+class TooManySubthreads(Exception):
+    """More than MOST_LISTED_OUT subthreads were asked for."""
 
 
 class Catalogue:
-    """Everything of a valid problem that does not depend on its trains. Never changed once made.
-
-    Listed subthreads and members of series are alike here: each is a position in `subthreads`.
-    """
+    """Everything of a valid problem that does not depend on its trains. Never changed once made."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._sources = sources = Sources(problem)
-        series = sources.series
-        self.epoch = int(series["departure"].min()) if len(series) else 0
-        series["departure"] -= self.epoch
-        self.span = int(last_arrivals(series).max(initial=0))
-        # Every time is a multiple of this. 0 if there are none.
-        self.tick = int(
-            np.gcd.reduce(np.r_[series["departure"], series["running"], series["interval"]])
+        self.epoch, self.network = sources.epoch, sources.network
+        arcs, listed = self.network.arcs, self.network.listed
+        series = arcs[arcs["interval"] > 0]
+        self.has_series = len(series) > 0
+        self.has_conflicts = bool(self.network.tracks["is_contested"].any())
+        places = self.network.stations["places"]
+        self.has_places = bool(((places > 0) & (places < UNLIMITED)).any())
+        last_arrivals = np.r_[series["last_departure"] + series["running"], listed["arrival"]]
+        self.span = int(last_arrivals.max(initial=0))
+        intervals = series["interval"][series["last_departure"] > series["first_departure"]]
+        times = (
+            series["first_departure"],
+            intervals,
+            last_arrivals,
+            series["running"],
+            listed["departure"],
         )
-        self.overlap = sources.overlap()
-
-        # One station more stands for all those that no subthread touches.
-        starts, stations = sources.kinds["start"][series["kind"]], len(sources.stations) + 1
-        station_first = offsets(np.bincount(starts, series["count"], stations).astype(np.int64))
-        self.subthreads: Records = np.empty(station_first[-1], SUBTHREAD)
-        self._source = np.empty(len(self.subthreads), np.int32)
-        building.write_members(
-            series, np.argsort(starts, kind="stable"), sources.kinds, station_first,
-            self.subthreads, self._source,
-        )  # fmt: skip
-
-        # Each arrival at a limited station is a moment, since only then can the count rise.
-        places = self._standing_places(stations)
-        times, self._moment_first = building.arrival_moments(self.subthreads, places != UNSET)
-        self._places = np.repeat(places, np.diff(self._moment_first))
-        self.network = Network(
-            subthreads=self.subthreads,
-            station_first=station_first,
-            kinds=sources.kinds,
-            links=sources.links,
-            link_first=offsets(np.bincount(sources.links["start"], minlength=stations)),
-            arriving=sources.links[np.argsort(sources.links["end"], kind="stable")],
-            arriving_first=offsets(np.bincount(sources.links["end"], minlength=stations)),
-            tracks=sources.tracks,
-            classes=sources.classes,
-            closures=np.zeros(0, np.uint8),
-            moment_times=times,
-            rules=np.zeros((0, 4), np.int64),
-            waypoints=np.zeros((0, 2), np.int64),
-            stops=np.zeros(0, STOP),
-            visited=np.zeros(0, np.int64),
-        )
-        for subthread_id, kind in sources.member_kinds.items():
-            self.subthreads["kind"][self.position(subthread_id)] = kind
-        building.link_subthreads(self.network, self._moment_first)
-        self.has_conflicts = bool(sources.tracks["contested"].any())
+        self.tick = int(np.gcd.reduce(np.concatenate(times)))  # Of every time. 0 if there are none.
+        rules = [
+            (self.leg(rule.subthread_id), *rule_bounds(rule))
+            for rule in problem.dwell_rules
+            if rule.subthread_id and not rule.train_id
+        ]
+        self.network = replace(self.network, leg_rules=np.array(sorted(rules), DWELL_RULE))
         self.scratch = Scratch(self.network)
-        self._close(problem)
+        self._fixed_uses: dict[str, tuple[FixedTrain, Records]] = {}
+        self._close(problem.possessions, problem.fixed_trains)
 
-    def __len__(self) -> int:
-        return len(self.subthreads)
-
-    def with_closures_of(self, problem: Problem) -> "Catalogue":
-        """The catalogue of a problem that differs only in trains, possessions and fixed trains."""
+    def with_closures(
+        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
+    ) -> "Catalogue":
+        """The same railway with these possessions and fixed trains in place of its own."""
         other = copy.copy(self)
-        other._close(problem)
+        other._close(possessions, fixed_trains)
         return other
 
     def station(self, station_id: str) -> int:
@@ -99,118 +96,211 @@ class Catalogue:
     def train_class(self, name: str) -> int:
         return self._sources.class_names.get(name, UNSET) if name else UNSET
 
-    def message(self, position: int) -> Subthread:
-        """The listed subthread at a position, or a new message for the member of a series."""
-        source, listed = int(self._source[position]), self.problem.subthreads
-        if source < len(listed):
-            return listed[source]
-        row = self._sources.series[source]
-        index = (self.subthreads[position]["departure"] - row["departure"]) // max(
-            row["interval"], 1
-        )
-        return member(self.problem.series[source - len(listed)], int(index))
-
-    def position(self, subthread_id: str) -> int:
-        """The position of the subthread with an id, or UNSET."""
-        if (position := self._listed_positions.get(subthread_id)) is not None:
-            return position
+    def leg(self, subthread_id: str) -> int:
+        """The number of the subthread with an id, or UNSET."""
+        if (leg := self._listed_legs.get(subthread_id)) is not None:
+            return leg
         if (place := self._subthreads.locate_member(subthread_id)) is None:
             return UNSET
-        source = len(self.problem.subthreads) + place[0]
-        departure, _, interval, _, kind = self._sources.series[source].item()
-        station, leaves = self.network.kinds[kind]["start"], departure + place[1] * interval
-        position = int(self.first_leaving(np.array([station]), np.array([leaves]))[0])
-        while self._source[position] != source:
-            position += 1
-        return position
+        arc, first, interval = self._series[place[0]]
+        return arc << ARC_SHIFT | first + place[1] * interval
 
-    def positions(self, legs: Iterable[Subthread]) -> list[int]:
-        return [self.position(leg.id) for leg in legs]
+    def legs(self, subthreads: Iterable[Subthread]) -> list[int]:
+        return [self.leg(each.id) for each in subthreads]
 
-    def first_leaving(self, stations: Ints, times: Ints) -> Ints:
-        """The first subthread that leaves each station from each time on, or the range's end."""
-        return building.first_leaving_each(
-            self.network, stations.astype(np.int64), np.ascontiguousarray(times)
+    def message(self, leg: int) -> Subthread:
+        """The listed subthread of a leg, or a new message for the member of a series."""
+        source, number = self._sources.source_of_arc[leg >> ARC_SHIFT], int(leg) & LOW_BITS
+        if source >= len(self._series):
+            return self.problem.subthreads[self._listed_sources[number]]
+        _, first, interval = self._series[source]
+        return member(self.problem.series[source], (number - first) // interval)
+
+    def records(self, legs: Ints) -> Records:
+        """A SUBTHREAD for each leg."""
+        subthreads = np.empty(len(legs), SUBTHREAD)
+        write_out(self.network, np.ascontiguousarray(legs), subthreads)
+        return subthreads
+
+    def listed_legs(self, positions: Ints) -> Ints:
+        """The legs at some positions in `network.listed`."""
+        legs: Ints = self.network.listed["arc"][positions].astype(np.int64) << ARC_SHIFT | positions
+        return legs
+
+    def listed_positions(self, legs: Ints) -> Ints:
+        """For each leg its position in `network.listed`, or one past the last for a member."""
+        if not self.has_series:
+            return legs & LOW_BITS
+        is_member = self.network.arcs["interval"][legs >> ARC_SHIFT] > 0
+        return np.where(is_member, len(self.network.listed), legs & LOW_BITS)
+
+    def first_listed_from(self, stations: Ints, times: Ints) -> Ints:
+        """The first listed subthread that leaves each station from each time on, or their end."""
+        keys = stations.astype(np.int64) << ARC_SHIFT | np.clip(times, 0, LOW_BITS)
+        return np.searchsorted(self._departure_keys, keys)
+
+    def leaving(
+        self, stations: Ints, first: Ints, last: Ints, most: int = MOST_LISTED_OUT
+    ) -> tuple[Ints, Ints]:
+        """Pairs of a position in the arguments and a leg that leaves that station in that period.
+
+        Raises TooManySubthreads rather than list more than `most`.
+        """
+        low, high = (self.first_listed_from(stations, times) for times in (first, last + 1))
+        first_arc = self.network.first_arc
+        asked, numbers = ranges(first_arc[stations], np.diff(first_arc)[stations] * self.has_series)
+        arcs = self.network.arcs[numbers]
+        start, step = arcs["first_departure"], np.maximum(arcs["interval"], 1)
+        earliest = np.maximum(first[asked], start)
+        earliest += (start - earliest) % step
+        counts = (np.minimum(last[asked], arcs["last_departure"]) - earliest) // step + 1
+        counts, listed_counts = (
+            np.maximum(counts, 0) * (arcs["interval"] > 0),
+            np.maximum(high - low, 0),
         )
-
-    def first_moment(self, station: int, time: int) -> int:
-        """The resource of a station's first moment from a time on, or the end of its moments."""
-        first, stop = self._moment_first[station : station + 2]
-        return len(self) + int(first + np.searchsorted(self.network.moment_times[first:stop], time))
-
-    def closed_by(self, possession: Possession) -> Ints:
-        """The subthreads that a possession closes."""
-        records, closed = self._possession_records([possession]), np.zeros(len(self), np.uint8)
-        closures.close_for_possessions(self.network, records, self._longest_departure, closed)
-        return np.flatnonzero(closed)
-
-    def closing_causes(self, legs: Ints) -> tuple[list[Possession], list[str]]:
-        """The possessions that close any of some subthreads, and the ids of such fixed trains."""
-        closing, in_the_way = closures.closing_causes(
-            self.network, self.possessions, self.fixed_legs, legs
+        if counts.sum() + listed_counts.sum() > most:
+            raise TooManySubthreads
+        (which, index), (listed_asked, positions) = (
+            ranges(0 * counts, counts),
+            ranges(low, listed_counts),
         )
-        in_order = np.sort(self.fixed_legs[in_the_way], order="departure")["train"].tolist()
-        return (
-            [self.problem.possessions[position] for position in np.flatnonzero(closing).tolist()],
-            [self.problem.fixed_trains[position].id for position in dict.fromkeys(in_order)],
-        )
+        members = numbers[which] << ARC_SHIFT | earliest[which] + index * step[which]
+        return np.r_[listed_asked, asked[which]], np.r_[self.listed_legs(positions), members]
 
-    def _close(self, problem: Problem) -> None:
-        self.problem = problem
-        self.network = network = self.network._replace(closures=np.zeros(len(self), np.uint8))
-        self.possessions = self._possession_records(problem.possessions)
-        closures.close_for_possessions(
-            network, self.possessions, self._longest_departure, network.closures
-        )
-        self.fixed_legs = self._fixed_leg_records()
-        closures.close_for_fixed_trains(network, self.fixed_legs)
-        self.capacity: Residual = np.empty(len(self) + len(self._places), np.int32)
-        self.capacity[: len(self)], self.capacity[len(self) :] = network.closures == 0, self._places
+    def uses_of(
+        self, legs: Sequence[Subthread], owner: int, stops: Collection[int] | None = None
+    ) -> Records:
+        """What a held train occupies with some legs, which the catalogue need not have.
 
-    def _possession_records(self, possessions: Iterable[Possession]) -> Records:
-        rows = [
-            (
-                each.start_time.seconds - self.epoch,
-                each.end_time.seconds - self.epoch,
-                self.station(each.station_a),
-                self.station(each.station_b),
-                self.track_name(each.track),
-            )
-            for each in possessions
-        ]
-        return np.array(rows, closures.POSSESSION)
+        With `stops`, the positions of the legs that end at one, its stays between them count too.
+        """
+        rows = self._track_uses(legs, owner, HELD_TRAIN)
+        for position in range(len(legs) - 1 if stops is not None else 0):
+            leg, end = legs[position], legs[position + 1].departure_time.seconds - self.epoch
+            start, station = leg.arrival_time.seconds - self.epoch, self.station(leg.to_station)
+            if (
+                start < end
+                and position not in (stops or ())
+                and self.network.stations[station]["places"] < UNLIMITED
+            ):
+                came_at = leg.departure_time.seconds - self.epoch
+                rows.append((start, end, 0, came_at, station, owner, UNSET, 0, HELD_TRAIN, 0))
+        return np.array(rows, USE)
 
-    def _fixed_leg_records(self) -> Records:
-        """The legs of fixed trains on the tracks that subthreads use."""
-        tracks, stations, epoch = self._sources.tracks_by_key, self._sources.stations, self.epoch
+    def closed_by(self, possessions: Iterable[Possession]) -> Records:
+        """The uses of some possessions. One that names a track closes unnamed subthreads too."""
         rows = []
-        for position, train in enumerate(self.problem.fixed_trains):
-            for leg in train.legs:
-                start, end = leg.from_station, leg.to_station
-                if (track := tracks.get(track_key(start, end, leg.track))) is not None:
-                    times = leg.departure_time.seconds - epoch, leg.arrival_time.seconds - epoch
-                    rows.append((*times, stations[start], stations[end], track, position))
-        return np.array(rows, closures.FIXED_LEG)
+        for owner, each in enumerate(possessions):
+            times = each.start_time.seconds - self.epoch, each.end_time.seconds - self.epoch
+            for name, place in self._tracks_between.get(
+                track_key(each.station_a, each.station_b, "")[:2], ()
+            ):
+                if not each.track or name in ("", each.track):
+                    rows.append((*times, 0, 0, place, owner, UNSET, 0, POSSESSION, 0))
+        return np.array(rows, USE)
 
-    def _standing_places(self, stations: int) -> Residual:
-        places = np.full(stations, UNSET, np.int32)
-        for station in self.problem.network.stations:
-            if station.HasField("max_standing_trains"):
-                places[self.station(station.id)] = min(station.max_standing_trains, _MOST_PLACES)
-        return places
+    def legs_closed_by(self, possession: Possession) -> Ints:
+        """Raises TooManySubthreads."""
+        closed, stations = (
+            self.closed_by([possession]),
+            np.array([*map(self.station, (possession.station_a, possession.station_b))]),
+        )
+        tracks, start = (
+            closed["place"] - len(self.network.stations),
+            possession.start_time.seconds - self.epoch,
+        )
+        first = start - self.network.tracks["longest"][tracks].max(initial=0)
+        _, legs = self.leaving(
+            stations, np.full(2, first), np.full(2, possession.end_time.seconds - self.epoch - 1)
+        )
+        legs = legs[np.isin(self.network.arcs["track"][legs >> ARC_SHIFT], tracks)]
+        closed_legs: Ints = legs[self.records(legs)["arrival"] > start]
+        return closed_legs
 
     @cached_property
-    def _longest_departure(self) -> Ints:
-        kinds, longest = self.network.kinds, np.zeros(len(self.network.station_first), np.int64)
-        np.maximum.at(longest, kinds["start"], kinds["longest"])
-        return longest
+    def overlap(self) -> float:
+        """How many subthreads between two stations are under way at once, on average, in service."""
+        arcs, listed = self.network.arcs, self.network.listed
+        _, link = np.unique(
+            arcs["start"].astype(np.int64) << ARC_SHIFT | arcs["end"], return_inverse=True
+        )
+        opens, closes = np.full((2, link.max(initial=-1) + 1), [[UNLIMITED], [-UNLIMITED]])
+        np.minimum.at(opens, link, arcs["first_departure"])
+        np.maximum.at(closes, link, arcs["last_departure"] + arcs["running"])
+        np.maximum.at(closes, link[listed["arc"]], listed["arrival"])
+        series = arcs[arcs["interval"] > 0]
+        members = (series["last_departure"] - series["first_departure"]) // series["interval"] + 1.0
+        under_way = (members * series["running"]).sum() + (
+            listed["arrival"] - listed["departure"]
+        ).sum(dtype=float)
+        return float(under_way / max((closes - opens).sum(dtype=float), 1))
+
+    def _close(self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]) -> None:
+        self.possessions, self.fixed_trains = list(possessions), list(fixed_trains)
+        earlier, self._fixed_uses = self._fixed_uses, {}
+        for train in self.fixed_trains:
+            known = earlier.get(train.id)
+            if not known or not (known[0] is train or known[0] == train):
+                known = train, np.array(self._track_uses(train.legs, 0, FIXED_TRAIN), USE)
+            self._fixed_uses[train.id] = train, known[1]
+        parts = [uses for _, uses in self._fixed_uses.values()]
+        fixed = join_uses(parts)
+        fixed["owner"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self.closures = Occupancy(self.network)  # What is taken before any train is scheduled.
+        self.closures.add(join_uses([fixed, self.closed_by(self.possessions)]))
+
+    def _track_uses(
+        self, legs: Iterable[Subthread], owner: int, cause: int
+    ) -> list[tuple[int, ...]]:
+        rows: list[tuple[int, ...]] = []
+        epoch, ways = self.epoch, self._ways
+        for leg in legs:
+            if way := ways.get((leg.from_station, leg.to_station, track := leg.track)):
+                source = UNSET
+                if not track and (number := self._listed_legs.get(leg.id)) is not None:
+                    source = self._listed_sources[number & LOW_BITS]
+                start, end = leg.departure_time.seconds - epoch, leg.arrival_time.seconds - epoch
+                rows.append((start, end, 0, 0, way[0], owner, source, 0, cause, way[1]))
+        return rows
 
     @cached_property
-    def _listed_positions(self) -> dict[str, int]:
-        listed = self.problem.subthreads
-        positions = np.flatnonzero(self._source < len(listed)) if listed else self._source[:0]
-        in_order = positions[np.argsort(self._source[positions])].tolist()
-        return {leg.id: position for leg, position in zip(listed, in_order, strict=True)}
+    def _ways(self) -> dict[tuple[str, str, str], tuple[int, bool]]:
+        """By start, end and name, a track's place and whether that direction is upward."""
+        stations, first = self._sources.stations, len(self.network.stations)
+        return {
+            (start, end, name): (first + track, stations[start] < stations[end])
+            for (*ends, name), track in self._sources.tracks.items()
+            for start, end in (ends, ends[::-1])
+        }
+
+    @cached_property
+    def _tracks_between(self) -> dict[tuple[str, str], list[tuple[str, int]]]:
+        tracks = defaultdict(list)
+        for (one, other, name), track in self._sources.tracks.items():
+            tracks[one, other].append((name, len(self.network.stations) + track))
+        return tracks
+
+    @cached_property
+    def _series(self) -> list[tuple[int, int, int]]:
+        """The arc, first departure and interval of each of the problem's series."""
+        numbers = self._sources.arc_of_source[: len(self.problem.series)]
+        times = self.network.arcs[numbers][["first_departure", "interval"]].tolist()
+        return [(arc, *each) for arc, each in zip(numbers.tolist(), times, strict=True)]
+
+    @cached_property
+    def _listed_sources(self) -> list[int]:
+        return list(self.network.listed["source"].tolist())
+
+    @cached_property
+    def _listed_legs(self) -> dict[str, int]:
+        in_order = self.listed_legs(np.argsort(self.network.listed["source"])).tolist()
+        return {each.id: leg for each, leg in zip(self.problem.subthreads, in_order, strict=True)}
+
+    @cached_property
+    def _departure_keys(self) -> Ints:
+        listed = self.network.listed
+        keys: Ints = listed["start"].astype(np.int64) << ARC_SHIFT | listed["departure"]
+        return keys
 
     @cached_property
     def _subthreads(self) -> Subthreads:

@@ -2,31 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from google.protobuf.message import Message
 
-from railthread.v1.problem_pb2 import Problem, Train
+from railthread.v1.problem_pb2 import Problem, Subthread, Train
+from railthread_server.rules import find_stops
 
 from ..kernels.arrays import (
-    RULE_KEY,
-    RULE_MAX,
-    RULE_MIN,
+    ARC_SHIFT,
+    DWELL_RULE,
+    LOW_BITS,
     STOP,
     TRAIN,
     UNLIMITED,
     UNSET,
-    WAYPOINT_STATION,
+    WAYPOINT,
     Ints,
     Network,
-    Record,
     Records,
 )
-from ..kernels.rules import window_after
 from .catalogue import Catalogue
-from .sources import NO_BOUNDS, DwellBounds, overriding, rule_bounds
+from .sources import DwellBounds, rule_bounds
 
-_Rule = tuple[int, int, int, int]  # A row of Network.rules.
+_Rule = tuple[int, int, int, int]  # A DWELL_RULE.
 
 
 def form_groups(problem: Problem) -> list[Ints]:
@@ -38,13 +39,9 @@ def form_groups(problem: Problem) -> list[Ints]:
 
 
 def compile_trains(
-    catalogue: Catalogue, problem: Problem, begun: Mapping[int, Sequence[int]], now: int | None
+    catalogue: Catalogue, problem: Problem, begun: Mapping[int, Sequence[Subthread]]
 ) -> tuple[Network, Records]:
-    """A record for each train, without its rates, and the tables that the records point into.
-
-    A train avoids the stations that its `begun` legs have left since its last stop.
-    `continue_after` does the rest.
-    """
+    """A record for each train, without its rates, and the tables that the records point into."""
     defaults, own_rules = _sort_dwell_rules(catalogue, problem)
     horizon = _time(catalogue, problem, "horizon_end_time", UNLIMITED)
     rows = []
@@ -56,69 +53,101 @@ def compile_trains(
         ready = train.ready_time.seconds - catalogue.epoch
         wait = train.max_origin_wait.seconds if train.HasField("max_origin_wait") else UNLIMITED
         travel = train.max_travel_time.seconds if train.HasField("max_travel_time") else UNLIMITED
-        due = min(horizon, _time(catalogue, train, "latest_arrival_time", UNLIMITED))
-        row = {
+        row: dict[str, Any] = {
             "origin": catalogue.station(train.origin),
             "destination": catalogue.station(train.destination),
             "ready": ready,
             "latest_departure": ready + wait,
             "earliest_arrival": _time(catalogue, train, "earliest_arrival_time", -UNLIMITED),
-            "latest_arrival": due,
+            "latest_arrival": min(
+                horizon, _time(catalogue, train, "latest_arrival_time", UNLIMITED)
+            ),
             "max_travel": travel,
+            "max_legs": problem.max_legs or UNLIMITED,
             "priority": train.priority or 1,
             "train_class": catalogue.train_class(train.train_class),
             "length": train.length_metres,
             "mass": train.mass_tonnes,
             "fixed_route": bool(train.route),
-            "rule_first": len(rules),
-            "waypoint_first": len(waypoints),
-            "stop_first": len(stops),
-            "visited_first": len(visited),
+            "first_rule": len(rules),
+            "first_waypoint": len(waypoints),
+            "first_stop": len(stops),
+            "first_visited": len(visited),
         }
         row["min_dwell"], row["max_dwell"], row["min_stop"] = defaults.get(train.id, defaults[""])
         rules += sorted(own_rules.get(train.id, ()))
         waypoints += _waypoints(catalogue, train)
         stops += _stops(catalogue, train) if train.stops else ()
         if position in begun:
-            visited += _visited(catalogue, train, begun[position])
-        row.update(rule_stop=len(rules), waypoint_stop=len(waypoints))
-        row.update(stop_stop=len(stops), visited_stop=len(visited))
+            visited += _continue_after(catalogue, train, begun[position], row)
+        row.update(
+            rule_count=len(rules) - row["first_rule"], stop_count=len(stops) - row["first_stop"]
+        )
+        row["waypoint_count"] = len(waypoints) - row["first_waypoint"]
+        row["visited_count"] = len(visited) - row["first_visited"]
         rows.append(row)
 
     trains = np.zeros(len(rows), TRAIN)
-    for name in rows[0] if rows else ():
-        trains[name] = [row[name] for row in rows]
-    trains["not_before"] = -UNLIMITED if now is None else now - catalogue.epoch
-    trains["stopped_until"] = -UNLIMITED
-    trains["max_legs"] = problem.max_legs or UNLIMITED
-    trains["arrived_at"], trains["stand_from"] = UNSET, UNLIMITED
-    network = catalogue.network._replace(
-        rules=np.array(rules, np.int64).reshape(-1, 4),
-        waypoints=np.array(waypoints, np.int64).reshape(-1, 2),
+    for name in {name for row in rows for name in row}:
+        trains[name] = [row.get(name, 0) for row in rows]
+    network = replace(
+        catalogue.network,
+        train_rules=np.array(rules, DWELL_RULE),
+        waypoints=np.array(waypoints, WAYPOINT),
         stops=np.array(stops, STOP),
         visited=np.array(visited, np.int64),
     )
     return network, trains
 
 
+def _continue_after(
+    catalogue: Catalogue, train: Train, begun: Sequence[Subthread], row: dict[str, Any]
+) -> list[int]:
+    """Make a train start where its begun legs end. Return the stations left since its last stop."""
+    stations, passed = [leg.to_station for leg in begun], 0
+    made = find_stops(train, stations)
+    waypoints = [step.to_station for step in train.route] or train.via_stations
+    for station in stations:
+        passed += passed < len(waypoints) and waypoints[passed] == station
+    for stop in train.stops[: len(made)]:
+        row["length"], row["mass"] = (
+            stop.length_metres or row["length"],
+            stop.mass_tonnes or row["mass"],
+        )
+    row["first_waypoint"] += passed
+    row["first_stop"] += len(made)
+    row["max_legs"] -= len(begun)
+    row.update(
+        is_under_way=1,
+        origin=catalogue.station(stations[-1]),
+        ready=begun[-1].arrival_time.seconds - catalogue.epoch,
+        latest_departure=begun[0].departure_time.seconds - catalogue.epoch,
+        arrived_by=catalogue.leg(begun[-1].id),
+        arrived_at_stop=row["first_stop"] - 1 if len(begun) - 1 in made else UNSET,
+    )
+    return [catalogue.station(leg.from_station) for leg in begun[max(made, default=-1) + 1 :]]
+
+
 def loosest_successors(catalogue: Catalogue, network: Network, trains: Records) -> Ints:
-    """For each subthread, the range of those that the dwell bounds of some train let follow it."""
-    legs, count = catalogue.subthreads, len(catalogue)
-    keys = network.rules[:, RULE_KEY]
-    limits = []
-    for name, column, loosest, neutral in (
-        ("min_dwell", RULE_MIN, np.minimum, UNLIMITED),
-        ("max_dwell", RULE_MAX, np.maximum, 0),
+    """For each listed subthread, the range of those that some train's dwell bounds let follow it."""
+    legs, count, limits = network.listed, len(network.listed), []
+    rules = network.train_rules
+    # Rules for stations come after those for subthreads.
+    station = (rules["key"] >> ARC_SHIFT) - len(network.arcs)
+    places = np.where(station < 0, rules["key"] & LOW_BITS, count + station)
+    for name, loosest, neutral in (
+        ("min_dwell", np.minimum, UNLIMITED),
+        ("max_dwell", np.maximum, 0),
     ):
-        by_kind = network.kinds[name]
-        by_kind = np.where(by_kind == UNSET, loosest.reduce(trains[name], initial=neutral), by_kind)
-        by_key = np.full(count + len(network.station_first), neutral)
-        is_set = network.rules[:, column] != UNSET
-        loosest.at(by_key, keys[is_set], network.rules[is_set, column])
-        own = loosest(by_key[:count], by_key[count + legs["end"]])
-        limits.append(loosest(by_kind[legs["kind"]], own))
-    first = catalogue.first_leaving(legs["end"], legs["arrival"] + limits[0])
-    stop = catalogue.first_leaving(legs["end"], legs["arrival"] + limits[1] + 1)
+        general = network.stations[name][legs["end"]]
+        named = network.leg_rules[network.leg_rules[name] != UNSET]
+        general[named["key"] & LOW_BITS] = named[name]
+        general[general == UNSET] = loosest.reduce(trains[name], initial=neutral)
+        own, is_set = np.full(count + len(network.stations), neutral), rules[name] != UNSET
+        loosest.at(own, places[is_set], rules[name][is_set])
+        limits.append(loosest(general, loosest(own[:count], own[count + legs["end"]])))
+    first = catalogue.first_listed_from(legs["end"], legs["arrival"] + limits[0])
+    stop = catalogue.first_listed_from(legs["end"], legs["arrival"] + limits[1] + 1)
     return np.stack([first, np.maximum(first, stop)], axis=1)
 
 
@@ -126,19 +155,25 @@ def _sort_dwell_rules(
     catalogue: Catalogue, problem: Problem
 ) -> tuple[dict[str, DwellBounds], dict[str, list[_Rule]]]:
     """By train id: the bounds that hold anywhere ("" for any train), and those for one place."""
-    anywhere = {"": NO_BOUNDS}
+    anywhere = {"": (UNSET, UNSET, UNSET)}
     own_rules = defaultdict(list)
     for rule in problem.dwell_rules:
         if not rule.subthread_id and not rule.station_id:
             anywhere[rule.train_id] = rule_bounds(rule)
         elif rule.train_id and rule.subthread_id:
-            key = catalogue.position(rule.subthread_id)
-            own_rules[rule.train_id].append((key, *rule_bounds(rule)))
+            own_rules[rule.train_id].append((catalogue.leg(rule.subthread_id), *rule_bounds(rule)))
         elif rule.train_id:
-            key = len(catalogue) + catalogue.station(rule.station_id)
+            key = len(catalogue.network.arcs) + catalogue.station(rule.station_id) << ARC_SHIFT
             own_rules[rule.train_id].append((key, *rule_bounds(rule)))
-    general = overriding(anywhere[""], (0, UNLIMITED, 0))
-    return {id: overriding(bounds, general) for id, bounds in anywhere.items()}, own_rules
+    general = _overriding(anywhere[""], (0, UNLIMITED, 0))
+    return {id: _overriding(bounds, general) for id, bounds in anywhere.items()}, own_rules
+
+
+def _overriding(bounds: DwellBounds, fallback: DwellBounds) -> DwellBounds:
+    least, longest, min_stop = (
+        other if own == UNSET else own for own, other in zip(bounds, fallback, strict=True)
+    )
+    return least, longest, min_stop
 
 
 def _waypoints(catalogue: Catalogue, train: Train) -> list[tuple[int, int]]:
@@ -167,41 +202,3 @@ def _stops(catalogue: Catalogue, train: Train) -> Iterator[tuple[float, ...]]:
             length,
             mass,
         )
-
-
-def _visited(catalogue: Catalogue, train: Train, begun: Sequence[int]) -> list[int]:
-    stops, visited = [catalogue.station(stop.station) for stop in reversed(train.stops)], []
-    for start, end in catalogue.subthreads[list(begun)][["start", "end"]].tolist():
-        visited.append(start)
-        if stops and stops[-1] == end:
-            stops.pop()
-            visited = []
-    return visited
-
-
-def continue_after(
-    catalogue: Catalogue, network: Network, train: Record, begun: Sequence[int]
-) -> None:
-    """Make a train start where its begun legs end, with what is left of its limits."""
-    legs = network.subthreads[list(begun)]
-    at_stop = UNSET
-    for station in legs["end"]:
-        stop, at_stop = train["stop_first"], UNSET
-        if stop < train["stop_stop"] and network.stops[stop]["station"] == station:
-            train["length"], train["mass"] = network.stops[stop][["length", "mass"]]
-            train["stop_first"], at_stop = stop + 1, stop
-        due = train["waypoint_first"]
-        if due < train["waypoint_stop"] and network.waypoints[due, WAYPOINT_STATION] == station:
-            train["waypoint_first"] += 1
-    window = window_after(network, train, begun[-1], at_stop)
-    train["ready"], train["latest_departure"], train["stopped_until"] = window
-    train["origin"], train["arrived_at"] = legs[-1]["end"], legs[-1]["arrival"]
-    if at_stop == UNSET:
-        # However many trains stood there before now, nothing can change it.
-        standing_from = max(train["arrived_at"], train["not_before"])
-        train["stand_from"] = catalogue.first_moment(train["origin"], standing_from)
-    train["latest_arrival"] = min(
-        train["latest_arrival"], legs[0]["departure"] + train["max_travel"]
-    )
-    train["max_travel"] = UNLIMITED
-    train["max_legs"] -= len(begun)

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railthread.v1.problem_pb2 import Problem, Train
+from railthread.v1.problem_pb2 import Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Run
 
-from ..kernels.arrays import UNSET, Flags, Floats, Ints, Rates, Records
-from ..kernels.rules import keep_limits, may_take_each, measure_routes, stretches_of
+from ..kernels.arrays import UNLIMITED, UNSET, USE, Flags, Floats, Ints, Rates, Records
+from ..kernels.graph import join_components
+from ..kernels.rules import check_legs, check_routes, cost_routes, list_uses
 from ..kernels.sweep import Sweep, plan_sweep
-from ..parameters import DEFAULT_PARAMETERS, Parameters
+from ..kernels.workspace import Workspace
+from ..parameters import NO_TUNING, Tuning, parameters_for
 from .catalogue import Catalogue
 from .cost_scale import CostScale, Weights
-from .demand import compile_trains, continue_after, loosest_successors
+from .demand import compile_trains, loosest_successors
+from .occupancy import Occupancy
 from .routes import NO_ROUTES, Routes, offsets
 
 RATE_FIELDS = "running_rate", "dwell_rate", "wait_rate", "leg_rate"
@@ -30,17 +33,16 @@ class SearchRates(NamedTuple):
     trains: Records  # Each train's record with those rates.
     shared: Rates  # Those of the trains that share sweeps.
     tolerance: float  # Values that differ by less are the same in every way.
-    slack: float  # By how much a route found may be dearer than the best.
 
 
 @dataclass(frozen=True)
 class Commitments:
-    """What a replan inherits. Trains are positions in the problem, legs those in the catalogue."""
+    """What a replan inherits. Trains are positions in the problem."""
 
     # No further leg leaves before this, in seconds since the Unix epoch.
     now: int | None = None
-    # Legs that have begun and stay. Routes then hold only the legs after them.
-    begun: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    # Legs that have begun and stay, which the catalogue may lack. Routes hold only those after them.
+    begun: Mapping[int, Sequence[Subthread]] = field(default_factory=dict)
     # The legs after those in the timetable in force. Keeping them all saves `change_penalty`.
     planned: Mapping[int, Sequence[int]] = field(default_factory=dict)
     change_penalty: float = 0.0
@@ -58,23 +60,21 @@ class Instance:
         problem: Problem,
         catalogue: Catalogue | None = None,
         commitments: Commitments | None = None,
-        parameters: Parameters = DEFAULT_PARAMETERS,
+        tuning: Tuning = NO_TUNING,
     ) -> None:
         """With a `catalogue` made earlier, the problem's own subthreads are not read."""
-        self.problem, self.parameters = problem, parameters
-        self.catalogue = Catalogue(problem) if catalogue is None else catalogue
+        self.problem, self.tuning = problem, tuning
+        self.catalogue = catalogue = Catalogue(problem) if catalogue is None else catalogue
+        self.parameters = parameters_for(catalogue.overlap, tuning)
         self.commitments = commitments = commitments or Commitments()
-        # `requests` are the trains as asked for, and `trains` what is left after their begun legs.
-        self.network, self.requests = compile_trains(
-            self.catalogue, problem, commitments.begun, commitments.now
-        )
-        self.trains = self.requests.copy()
-        for train, legs in commitments.begun.items():
-            continue_after(self.catalogue, self.network, self.trains[train], legs)
+        self.network, self.trains = compile_trains(catalogue, problem, commitments.begun)
+        self.now = -UNLIMITED if commitments.now is None else commitments.now - catalogue.epoch
+        self.trains["not_before"] = self.now
         for train, extra in commitments.extra_priority.items():
             self.trains["priority"][train] += extra
         self.priority: Ints = self.trains["priority"].copy()
-        self.capacity = self.catalogue.capacity
+        self.closures = catalogue.closures
+        self.most_stretches = 1 + int(self.trains["stop_count"].max(initial=0))
 
         self._common_weights = _weights_of(problem, (1.0, 1.0, 1.0))
         self.weights = [_weights_of(train, self._common_weights) for train in problem.trains]
@@ -87,22 +87,17 @@ class Instance:
             self.trains[name] = column
         self.trains["run_cost"] = run_costs / self.scale.unit
 
-        self.is_dense = (
-            self.catalogue.overlap >= parameters.dense_overlap
-            or len(self.catalogue) > parameters.max_shared_sweep_size
-        )
-        self.is_large = len(self.catalogue) > parameters.parallel_pricing_size
-        has_stops = self.trains["stop_first"] < self.trains["stop_stop"]
         # By train: whether it can use a shared sweep, and whether cliques may single it out.
+        has_no_stops = self.trains["stop_count"] == 0
+        can_sweep = 0 < len(self.network.listed) <= self.parameters.max_shared_sweep_size
         self.shares_sweep: Flags = (
             np.array([each == self._common_weights for each in self.weights], np.bool_)
             & (self.trains["earliest_arrival"] <= self.trains["ready"])
-            & (~has_stops & (not self.is_dense))
+            & (has_no_stops & (can_sweep and not catalogue.has_series))
         )
-        self.has_own_cliques: Flags = ~has_stops & self.is_dense
-        # On an open line nearly every route has ties, and those that stand least block least.
-        tie_break = self.scale.tie_break(prefer_less_dwell=self.is_dense)
-        self.search_rates = self.with_tie_break(tie_break, self.scale.tie_break_allowance)
+        self.has_own_cliques: Flags = has_no_stops & self.parameters.own_cliques
+        tie_break = self.scale.tie_break(prefer_less_dwell=self.parameters.prefers_less_dwell)
+        self.search_rates = self.with_tie_break(tie_break)
 
         # The routes in force that still keep their trains' limits.
         self.planned = NO_ROUTES
@@ -113,49 +108,58 @@ class Instance:
         """Single out no train in a clique. Among many copies, another would take its place."""
         self.has_own_cliques[:] = False
 
-    def ignoring_own_conflicts(self) -> "Instance":
-        """A copy in which the legs of one train may conflict with each other."""
+    def with_doubles(self, surcharge: float = 0.0) -> "Instance":
+        """A copy whose trains may take a double of any subthread. See `has_doubles` in TRAIN."""
         other = copy.copy(self)
         other.trains, searched = self.trains.copy(), self.search_rates.trains.copy()
-        other.trains["ignores_itself"] = searched["ignores_itself"] = 1
-        other.search_rates = self.search_rates._replace(trains=searched)
+        for trains in other.trains, searched:
+            trains["has_doubles"], trains["surcharge"] = 1, surcharge
+        other.search_rates, other.shares_sweep = (
+            self.search_rates._replace(trains=searched),
+            self.shares_sweep & False,
+        )
         return other
 
-    def suits_at_start(self, train: int, legs: Ints) -> Flags:
-        """Which subthreads take a train as it leaves its origin."""
-        return may_take_each(self.network, self.trains[train], 0, legs)
+    def may_take(self, train: int, legs: Ints, waypoints_passed: int = 0) -> Flags:
+        """Which legs suit a train's size, class and fixed route, before its first stop."""
+        check_legs(
+            self.network,
+            self.trains[train],
+            waypoints_passed,
+            legs,
+            allowed := np.empty(len(legs), np.bool_),
+        )
+        return allowed
 
-    def with_tie_break(self, tie_break: Rates, slack: float = 0.0) -> SearchRates:
+    def with_tie_break(self, tie_break: Rates) -> SearchRates:
         trains, rates = self.trains.copy(), self.scale.rates(self._common_weights)
         for name, extra in zip(RATE_FIELDS, tie_break, strict=True):
             trains[name] += extra
         shared = Rates(*(rate + extra for rate, extra in zip(rates, tie_break, strict=True)))
-        return SearchRates(trains, shared, tie_break.leg / 2, slack)
+        return SearchRates(trains, shared, tie_break.leg / 2)
+
+    @property
+    def workspace(self) -> Workspace:
+        """This thread's."""
+        return self.catalogue.scratch.workspace(self.parameters, self.most_stretches)
 
     @cached_property
     def successors(self) -> Ints:
-        """For each subthread, the range of those that some train may take after it."""
+        """For each listed subthread, the range of those that some train may take after it."""
         return loosest_successors(self.catalogue, self.network, self.trains)
 
     @cached_property
     def sweep(self) -> Sweep:
         return plan_sweep(self.network, *self.successors.T)
 
-    @cached_property
-    def layers(self) -> int:
-        """With how many different values of its progress any train can reach one station."""
-        trains = self.trains
-        vias = (trains["waypoint_stop"] - trains["waypoint_first"]) * (1 - trains["fixed_route"])
-        return int(((1 + vias) * (1 + trains["stop_stop"] - trains["stop_first"])).max(initial=1))
-
     def routes(self, trains: Ints, lengths: Ints, legs: Ints) -> Routes:
         """Routes from the legs of several trains in one array. A length of 0 makes no route.
 
         A change penalty is counted as saved by each route that is the planned one.
         """
-        trains, lengths = trains[lengths > 0], lengths[lengths > 0]
-        measured = measure_routes(self.network, self.trains, trains, offsets(lengths), legs)
-        routes = Routes(trains, *measured)
+        trains, first = trains[lengths > 0], offsets(lengths[lengths > 0])
+        cost_routes(self.network, self.trains, trains, first, legs, cost := np.empty(len(trains)))
+        routes = Routes(trains, cost, first, legs)
         if self.scale.change_penalty:
             routes.cost[self.is_planned(routes)] -= self.scale.change_penalty
         return routes
@@ -175,37 +179,69 @@ class Instance:
 
     def keep_limits(self, routes: Routes) -> Flags:
         """Which routes keep their train's own limits. Capacity is not looked at."""
-        return keep_limits(self.network, self.trains, routes.train, *self.all_legs(routes))
+        valid = np.empty(len(routes), np.bool_)
+        check_routes(self.network, self.trains, routes.train, routes.first, routes.leg, valid)
+        return valid
 
-    def all_legs(self, routes: Routes) -> tuple[Ints, Ints]:
-        """Where each route's legs begin, and the legs."""
-        is_leg = routes.resource < len(self.catalogue)
-        lengths = np.bincount(routes.route_of_entry[is_leg], minlength=len(routes))
-        return offsets(lengths), routes.resource[is_leg]
+    def uses(self, routes: Routes) -> tuple[Records, Ints]:
+        """What routes occupy, with their trains as owners, and where each route's uses begin."""
+        uses, first = np.empty(2 * len(routes.leg), USE), np.empty(len(routes) + 1, np.int64)
+        list_uses(self.network, self.trains, routes.train, routes.first, routes.leg, uses, first)
+        return uses[: first[-1]], first
+
+    def taken_by(self, routes: Routes) -> Records:
+        return self.uses(routes)[0]
+
+    def are_free(self, routes: Routes, occupancy: Occupancy) -> Flags:
+        """Which routes have room, each on its own."""
+        return occupancy.fits(*self.uses(routes), self.now)
+
+    def legs_free(self, legs: Ints, occupancy: Occupancy) -> Flags:
+        """Which legs have room on their tracks."""
+        uses = self.taken_by(Routes(0 * legs, 0.0 * legs, np.arange(len(legs) + 1), legs))
+        return occupancy.fits(
+            uses[uses["place"] >= len(self.network.stations)], np.arange(len(legs) + 1), self.now
+        )
+
+    def fitting(self, routes: Routes, occupancy: Occupancy, order: Ints | None = None) -> Ints:
+        """Take each route in turn if it still fits, and return the positions of those taken."""
+        return occupancy.pack(
+            *self.uses(routes), np.arange(len(routes)) if order is None else order, self.now
+        )
+
+    def clashes(self, wanted: Routes, held: Routes) -> tuple[Ints, Ints]:
+        """Pairs of a route of `wanted` and a train of `held` that conflict or stand side by side."""
+        (uses, first), occupancy = self.uses(wanted), Occupancy(self.network)
+        occupancy.add(uses if held is wanted else self.taken_by(held))
+        positions, obstacles = occupancy.obstacles(uses, self.now, only_if_full=False)
+        return np.searchsorted(first, positions, "right") - 1, obstacles["owner"].astype(np.int64)
+
+    def components(self, routes: Routes) -> Ints:
+        """A label for each train, the same for those that clashing routes link."""
+        route, other = self.clashes(routes, routes)
+        join_components(routes.train[route], other, labels := np.arange(len(self.trains)))
+        return labels
 
     def stretches(self, routes: Routes) -> Ints:
-        """For each entry of `routes.resource`, how many stops its train has made before it."""
-        return stretches_of(self.network, self.trains, routes.train, routes.first, routes.resource)
+        """For each leg, how many stops its train has made before it."""
+        uses = self.taken_by(routes)
+        stretches: Ints = uses["stretch"][uses["place"] >= len(self.network.stations)].astype(
+            np.int64
+        )
+        return stretches
 
-    def convert(self, routes: Routes, positions: Ints | None = None) -> Routes:
-        """Another instance's routes of the same trains. `positions` maps its subthreads to ours."""
-        is_leg = routes.resource < len(self.catalogue if positions is None else positions)
-        legs = routes.resource[is_leg]
-        lengths = np.bincount(routes.route_of_entry[is_leg], minlength=len(routes))
-        return self.routes(routes.train, lengths, legs if positions is None else positions[legs])
+    def convert(self, routes: Routes) -> Routes:
+        """The routes of another instance with the same catalogue and trains."""
+        return self.routes(routes.train, routes.lengths, routes.leg)
 
     def read_runs(self, runs: Iterable[Run]) -> Routes:
         """The runs, from any timetable, whose ids are known here and that keep their limits."""
         legs = {
-            self.position_of[run.train_id]: self.catalogue.positions(run.legs)
+            self.position_of[run.train_id]: self.catalogue.legs(run.legs)
             for run in runs
             if run.train_id in self.position_of
         }
         return self.valid_routes(each for each in legs.items() if UNSET not in each[1])
-
-    def legs(self, routes: Routes, route: int) -> Ints:
-        resources = routes.resources_of(route)
-        return resources[resources < len(self.catalogue)]
 
     def is_planned(self, routes: Routes) -> Flags:
         """Which routes are those of the timetable in force."""
@@ -218,18 +254,10 @@ class Instance:
 
         Staying on the planned route outweighs every other tie-break.
         """
-        trains = (rates or self.search_rates).trains
-        cost, _, _ = measure_routes(self.network, trains, routes.train, *self.all_legs(routes))
+        trains, cost = (rates or self.search_rates).trains, np.empty(len(routes))
+        cost_routes(self.network, trains, routes.train, routes.first, routes.leg, cost)
         saving = self.scale.change_penalty + self.scale.tie_break_allowance
         return cost - saving * self.is_planned(routes)
-
-    @cached_property
-    def history(self) -> Routes:
-        """The subthreads that begun legs take. Their stays in stations are over."""
-        begun = self.commitments.begun
-        first = offsets(np.fromiter(map(len, begun.values()), np.int64))
-        legs = np.fromiter(chain.from_iterable(begun.values()), np.int64)
-        return Routes(np.fromiter(begun, np.int64), np.zeros(len(begun)), first, legs)
 
     @cached_property
     def position_of(self) -> dict[str, int]:
@@ -239,22 +267,19 @@ class Instance:
     def _make_scale(self, run_costs: Floats) -> tuple[int, CostScale]:
         """The seconds of which every time that costs depend on is a multiple, and the scale."""
         catalogue, trains = self.catalogue, self.trains
-        charged_from = np.where(
-            trains["arrived_at"] == UNSET, trains["ready"], trains["arrived_at"]
-        )
-        tick = int(np.gcd.reduce(np.r_[catalogue.tick, charged_from])) or 1
+        tick = int(np.gcd.reduce(np.r_[catalogue.tick, trains["ready"]])) or 1
         due = np.minimum(
             trains["latest_arrival"], trains["latest_departure"] + trains["max_travel"]
         )
-        stretches = 1 + int((trains["stop_stop"] - trains["stop_first"]).max(initial=0))
-        most_legs = self.problem.max_legs or len(catalogue)
         return tick, CostScale(
             set(self.weights),
             self.commitments.change_penalty,
             tick,
             catalogue.span,
-            np.maximum(np.minimum(due, catalogue.span) - charged_from, 0),
-            most_legs=min(most_legs, len(self.network.station_first) * stretches),
+            np.maximum(np.minimum(due, catalogue.span) - trains["ready"], 0),
+            most_legs=min(
+                self.problem.max_legs or UNLIMITED, len(self.network.stations) * self.most_stretches
+            ),
             run_costs=run_costs,
         )
 

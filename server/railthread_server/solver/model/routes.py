@@ -1,13 +1,14 @@
 """Sets of routes as flat arrays. A set with at most one route a train is called a plan."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.arrays import Flags, Floats, Ints, Residual
+from ..kernels.arrays import Flags, Floats, Ints
 
 
 def offsets(lengths: Ints) -> Ints:
@@ -24,7 +25,20 @@ def entries_of(first: Ints, which: Ints | Flags) -> tuple[Ints, Ints]:
     return picked, np.repeat(first[:-1][which] - picked[:-1], lengths) + np.arange(picked[-1])
 
 
-def _scramble(values: Ints) -> Ints:
+def ranges(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """For each number in some ranges, the position of its range and the number itself."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, (first - offsets(counts)[:-1])[which] + np.arange(len(which))
+
+
+def pairs_from(kernel: Callable[..., int], *arguments: Any, guess: int) -> tuple[Ints, Ints]:
+    """Call a kernel that counts pairs and writes those that fit, again if `guess` was too few."""
+    while (count := kernel(*arguments, pairs := np.empty((2, guess + 2), np.int64))) > guess:
+        guess = count
+    return pairs[0, :count], pairs[1, :count]
+
+
+def scramble(values: Ints) -> Ints:
     """SplitMix64. Sums of a weaker mix of small numbers collide."""
     mixed: NDArray[np.uint64] = (values.astype(np.uint64) + np.uint64(1)) * np.uint64(
         0x9E3779B97F4A7C15
@@ -36,19 +50,19 @@ def _scramble(values: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Routes:
-    """Route r runs train[r] at cost[r] and occupies resource[first[r]:first[r + 1]], never none."""
+    """Route r runs train[r] at cost[r] and takes the legs leg[first[r]:first[r + 1]], never none."""
 
     train: Ints
     cost: Floats
     first: Ints
-    resource: Ints
+    leg: Ints
 
     def __len__(self) -> int:
         return len(self.train)
 
     def __getitem__(self, which: Ints | Flags) -> "Routes":
         first, entries = entries_of(self.first, which)
-        return Routes(self.train[which], self.cost[which], first, self.resource[entries])
+        return Routes(self.train[which], self.cost[which], first, self.leg[entries])
 
     def __add__(self, other: "Routes") -> "Routes":
         return join([self, other])
@@ -58,30 +72,24 @@ class Routes:
         return np.diff(self.first)
 
     @cached_property
-    def route_of_entry(self) -> Ints:
-        """For each entry of `resource`, the route that it belongs to."""
+    def route_of_leg(self) -> Ints:
+        """For each entry of `leg`, the route that it belongs to."""
         return np.repeat(np.arange(len(self)), self.lengths)
 
     @cached_property
     def fingerprint(self) -> Ints:
         """Equal for the same route of the same train."""
-        sums = np.add.reduceat(_scramble(self.resource), self.first[:-1]) if len(self) else 0
-        return _scramble(self.train + (1 << 40)) + sums
+        sums = np.add.reduceat(scramble(self.leg), self.first[:-1]) if len(self) else 0
+        return scramble(self.train + (1 << 40)) + sums
 
-    def resources_of(self, route: int) -> Ints:
-        return self.resource[self.first[route] : self.first[route + 1]]
+    def legs_of(self, route: int) -> Ints:
+        return self.leg[self.first[route] : self.first[route + 1]]
 
     def of_trains(self, trains: Ints) -> "Routes":
         return self[np.isin(self.train, trains)]
 
     def without_trains(self, trains: Ints) -> "Routes":
         return self[~np.isin(self.train, trains)]
-
-    def are_free(self, residual: Residual) -> Flags:
-        """Which routes have capacity left in all of their resources."""
-        result = np.ones(len(self), np.bool_)
-        result[self.route_of_entry[residual[self.resource] <= 0]] = False
-        return result
 
     def unless_in(self, known: "Routes") -> "Routes":
         """These routes, each once, less those that are known."""
@@ -99,5 +107,5 @@ def join(parts: Iterable[Routes]) -> Routes:
         np.concatenate([part.train for part in parts]),
         np.concatenate([part.cost for part in parts]),
         offsets(np.concatenate([part.lengths for part in parts])),
-        np.concatenate([part.resource for part in parts]),
+        np.concatenate([part.leg for part in parts]),
     )

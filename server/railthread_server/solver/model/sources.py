@@ -1,38 +1,39 @@
-"""Reads a problem's listed subthreads and series into kinds, links and tracks."""
+"""Reads a problem's series and listed subthreads into arcs and tracks."""
 
 from collections import defaultdict
 from collections.abc import Hashable
 from itertools import count
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from railthread.v1.problem_pb2 import DwellRule, Problem, Subthread, SubthreadSeries
-from railthread_server.rules import Separations, Subthreads, interval_of, member_count
+from railthread.v1.problem_pb2 import DwellRule, Problem
+from railthread_server.rules import Separations, interval_of, member_count
 
-from ..kernels.arrays import KIND, LINK, TRACK, UNLIMITED, UNSET, Ints, Records
-from ..kernels.building import SERIES
+from ..kernels.arrays import (
+    ARC,
+    DWELL_RULE,
+    STATION,
+    STOP,
+    SUBTHREAD,
+    TRACK,
+    UNLIMITED,
+    UNSET,
+    WAYPOINT,
+    Ints,
+    Network,
+    Records,
+)
 from .routes import offsets
 
 DwellBounds = tuple[int, int, int]  # The least and longest dwell, and the least stop.
-NO_BOUNDS = UNSET, UNSET, UNSET
 
 _plain_fields = attrgetter(
     "from_station", "to_station", "track", "max_length_metres", "max_mass_tonnes"
 )
 
 _Key = TypeVar("_Key", bound=Hashable)
-
-
-class _Kind(NamedTuple):
-    start: str
-    end: str
-    track: str
-    max_length: float
-    max_mass: float
-    classes: tuple[str, ...]
-    bounds: DwellBounds
 
 
 def rule_bounds(rule: DwellRule) -> DwellBounds:
@@ -44,11 +45,8 @@ def rule_bounds(rule: DwellRule) -> DwellBounds:
     )
 
 
-def overriding(bounds: DwellBounds, fallback: DwellBounds) -> DwellBounds:
-    least, longest, min_stop = (
-        other if own == UNSET else own for own, other in zip(bounds, fallback, strict=True)
-    )
-    return least, longest, min_stop
+def track_key(one: str, other: str, name: str) -> tuple[str, str, str]:
+    return (one, other, name) if one <= other else (other, one, name)
 
 
 def _numbering(known: dict[_Key, int] | None = None) -> dict[_Key, int]:
@@ -57,141 +55,147 @@ def _numbering(known: dict[_Key, int] | None = None) -> dict[_Key, int]:
 
 
 class Sources:
-    """The problem's listed subthreads and then its series, each as one row of `series`."""
+    """The numbers of a problem's names, and its `network` without any dwell rule for a subthread.
+
+    Stations and tracks are numbered as they first appear, the series first. So a problem with more
+    listed subthreads between the same stations has the same numbers for its places.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        rules = [rule for rule in problem.dwell_rules if not rule.train_id]
-        self._by_subthread = {r.subthread_id: rule_bounds(r) for r in rules if r.subthread_id}
-        self._by_station = {r.station_id: rule_bounds(r) for r in rules if r.station_id}
-        self._kinds: dict[tuple[Any, tuple[str, ...], DwellBounds], int] = _numbering()
-        self.series = self._read_series()
-        # Members that a dwell rule names have a kind of their own.
-        subthreads = Subthreads(problem)
-        members = {id: subthreads.locate_member(id) for id in self._by_subthread}
-        named = {id: problem.series[place[0]] for id, place in members.items() if place}
-        member_kinds = {id: self._kind(each, self._by_subthread[id]) for id, each in named.items()}
-
         self.stations: dict[str, int] = _numbering()
         self.track_names: dict[str, int] = _numbering({"": UNSET})
-        self.tracks_by_key: dict[tuple[str, str, str], int] = _numbering()
+        self.tracks: dict[tuple[str, str, str], int] = _numbering()
         self.class_names: dict[str, int] = _numbering()
-        self.kinds, self.classes, position = self._make_kinds()
-        self.series["kind"] = position[self.series["kind"]]
-        self.member_kinds = {id: int(position[kind]) for id, kind in member_kinds.items()}
-        np.minimum.at(self.kinds["shortest"], self.series["kind"], self.series["running"])
-        np.maximum.at(self.kinds["longest"], self.series["kind"], self.series["running"])
-        for id, each in named.items():
-            kind, running = self.kinds[self.member_kinds[id]], each.running_time.seconds
-            kind["shortest"] = min(kind["shortest"], running)
-            kind["longest"] = max(kind["longest"], running)
-        self.tracks = self._make_tracks()
-        self.links = self._make_links()
+        arcs, classes, listed = self._read()
+        self.epoch = int(arcs["first_departure"].min()) if len(arcs) else 0
+        for times in (
+            arcs["first_departure"],
+            arcs["last_departure"],
+            listed["departure"],
+            listed["arrival"],
+        ):
+            times -= self.epoch
 
-    def _kind(self, source: Subthread | SubthreadSeries, bounds: DwellBounds) -> int:
-        return self._kinds[_plain_fields(source), tuple(source.train_classes), bounds]
+        # The arc of each series, and of each listed subthread its position in `network.listed`.
+        self.source_of_arc = np.lexsort((arcs["end"], arcs["start"]))
+        self.arc_of_source, arcs = np.argsort(self.source_of_arc), arcs[self.source_of_arc]
+        listed["arc"] = self.arc_of_source[listed["arc"]]
+        listed["start"], listed["end"] = arcs["start"][listed["arc"]], arcs["end"][listed["arc"]]
+        listed = listed[np.lexsort((listed["departure"], listed["start"]))]
+        arcs["listed_count"] = np.bincount(listed["arc"], minlength=len(arcs))
+        arcs["first_listed"] = offsets(arcs["listed_count"])[:-1]
 
-    def _read_series(self) -> Records:
-        kind, by_id = self._kind, self._by_subthread
-        # Series come first, so that one more listed subthread does not renumber the stations.
-        series = [
+        count = len(self.stations) + 1  # The last stands for all those that no subthread touches.
+        grids = np.zeros(count, np.int64)
+        np.gcd.at(grids, arcs["start"], np.maximum(arcs["interval"], 1))
+        arcs["changes_grid"] = grids[arcs["end"]] % np.maximum(arcs["interval"], 1) > 0
+        self.network = Network(
+            arcs=arcs,
+            first_arc=offsets(np.bincount(arcs["start"], minlength=count)),
+            arriving=np.argsort(arcs["end"], kind="stable"),
+            first_arriving=offsets(np.bincount(arcs["end"], minlength=count)),
+            listed=listed,
+            first_listed=offsets(np.bincount(listed["start"], minlength=count)),
+            listed_by_arc=np.argsort(listed["arc"], kind="stable"),
+            stations=self._make_stations(count),
+            tracks=self._make_tracks(arcs, listed),
+            classes=classes,
+            leg_rules=np.zeros(0, DWELL_RULE),
+            train_rules=np.zeros(0, DWELL_RULE),
+            waypoints=np.zeros(0, WAYPOINT),
+            stops=np.zeros(0, STOP),
+            visited=np.zeros(0, np.int64),
+        )
+
+    def _read(self) -> tuple[Records, Ints, Records]:
+        """The arcs of the series and then of the listed subthreads, their classes, and the latter."""
+        series = self._problem.series
+        kinds: dict[tuple[Any, tuple[str, ...]], int] = _numbering()
+        rows = [  # This runs millions of times.
             (
-                each.start_time.seconds,
-                each.running_time.seconds,
-                interval_of(each) if member_count(each) > 1 else 0,
-                member_count(each),
-                kind(each, NO_BOUNDS),
-            )
-            for each in self._problem.series
-        ]
-        kinds = self._kinds
-        listed = [  # As `_kind`, but this runs millions of times.
-            (
-                (departure := leg.departure_time.seconds),
-                leg.arrival_time.seconds - departure,
-                0,
-                1,
-                kinds[
-                    _plain_fields(leg),
-                    tuple(classes) if (classes := leg.train_classes) else (),
-                    by_id.get(leg.id, NO_BOUNDS) if by_id else NO_BOUNDS,
-                ],
+                leg.departure_time.seconds,
+                leg.arrival_time.seconds,
+                kinds[_plain_fields(leg), tuple(classes) if (classes := leg.train_classes) else ()],
             )
             for leg in self._problem.subthreads
         ]
-        return np.array(listed + series, SERIES)
+        listed = np.zeros(len(rows), SUBTHREAD)
+        departure, arrival, kind = np.array(rows, np.int64).reshape(-1, 3).T
+        listed["departure"], listed["arrival"], listed["arc"] = (
+            departure,
+            arrival,
+            kind + len(series),
+        )
+        listed["source"] = np.arange(len(listed))
 
-    def _make_kinds(self) -> tuple[Records, Ints, Ints]:
-        """The kinds sorted by link, their classes, and the position of each as it was numbered."""
-        loops = {s.id: s.max_standing_length_metres for s in self._problem.network.stations}
-        stations = self._problem.network.stations
-        no_places = {
-            s.id
-            for s in stations
-            if s.HasField("max_standing_trains") and not s.max_standing_trains
-        }
-        classes: list[int] = []
-        rows = []
-        for kind in (_Kind._make((*fields, *rest)) for fields, *rest in self._kinds):
-            class_first = len(classes)
-            classes += [self.class_names[name] for name in kind.classes]
-            key = track_key(kind.start, kind.end, kind.track)
-            rows.append(
-                (
-                    self.stations[kind.start],
-                    self.stations[kind.end],
-                    self.tracks_by_key[key] if kind.track else UNSET,
-                    self.track_names[kind.track],
-                    class_first,
-                    len(classes),
-                    kind.max_length or np.inf,
-                    kind.max_mass or np.inf,
-                    loops.get(kind.end) or np.inf,
-                    kind.end not in no_places,
-                    *overriding(kind.bounds, self._by_station.get(kind.end, NO_BOUNDS)),
-                    UNLIMITED,
-                    0,
-                )
+        times = []
+        for each in series:
+            start, interval = each.start_time.seconds, interval_of(each)
+            last = start + (member_count(each) - 1) * interval
+            times.append((start, last, each.running_time.seconds, interval))
+        times += [(UNLIMITED, -UNLIMITED, UNLIMITED, 0)] * len(kinds)
+        all_classes: list[int] = []
+        arc_rows = []
+        described = [*((_plain_fields(each), each.train_classes) for each in series), *kinds]
+        for ((start, end, track, length, mass), names), own_times in zip(
+            described, times, strict=True
+        ):
+            places = (
+                self.stations[start],
+                self.stations[end],
+                self.tracks[track_key(start, end, track)],
             )
-        kinds = np.array(rows, KIND)
-        order = np.lexsort((kinds["end"], kinds["start"]))
-        return kinds[order], np.array(classes, np.int64), np.argsort(order)
+            parts = len(all_classes), len(names), 0, 0
+            limits = length or np.inf, mass or np.inf
+            arc_rows.append((*places, self.track_names[track], *parts, *limits, *own_times, 0))
+            all_classes += [self.class_names[name] for name in names]
+        arcs = np.array(arc_rows, ARC)
+        np.minimum.at(arcs["first_departure"], listed["arc"], departure)
+        np.maximum.at(arcs["last_departure"], listed["arc"], departure)
+        np.minimum.at(arcs["running"], listed["arc"], arrival - departure)
+        return arcs, np.array(all_classes, np.int64), listed
 
-    def _make_tracks(self) -> Records:
+    def _make_stations(self, count: int) -> Records:
+        stations = np.full(count, np.array((UNLIMITED, np.inf, UNSET, UNSET, UNSET), STATION))
+        places, loops = stations["places"], stations["loop_length"]
+        for station in self._problem.network.stations:
+            if (number := self.stations.get(station.id)) is not None:
+                loops[number] = station.max_standing_length_metres or np.inf
+                if station.HasField("max_standing_trains"):
+                    places[number] = station.max_standing_trains
+        for rule in self._problem.dwell_rules:
+            if not rule.train_id and (number := self.stations.get(rule.station_id)) is not None:
+                stations[number] = places[number], loops[number], *rule_bounds(rule)
+        return stations
+
+    def _make_tracks(self, arcs: Records, listed: Records) -> Records:
         separations = Separations(self._problem)
-        given = (separations.of(*key) for key in self.tracks_by_key)
-        rows = [(max(each.headway, 1), each.clearance, UNLIMITED, 0, 0) for each in given]
-        tracks, named = np.array(rows, TRACK), self.kinds[self.kinds["track"] != UNSET]
-        np.minimum.at(tracks["shortest"], named["track"], named["shortest"])
-        np.maximum.at(tracks["longest"], named["track"], named["longest"])
+        given = ((separations.of(*key), key[2]) for key in self.tracks)
+        rows = [
+            (max(each.headway, 1), each.clearance, 0, 1, 0) if name else (1, 0, 0, 0, 0)
+            for each, name in given
+        ]
+        tracks, track = np.array(rows, TRACK), arcs["track"][listed["arc"]]
+        np.maximum.at(tracks["longest"], arcs["track"], arcs["running"])
+        np.maximum.at(tracks["longest"], track, listed["arrival"] - listed["departure"])
+        tracks["is_contested"][arcs["track"][arcs["interval"] > 0]] = 1
+
+        # Where any two listed subthreads conflict, so do two that leave one after the other.
+        order = np.lexsort((listed["departure"], track))
+        track, departure, arrival, start = (
+            each[order] for each in (track, listed["departure"], listed["arrival"], listed["start"])
+        )
+        follows = np.minimum(np.diff(departure), np.diff(arrival)) >= tracks["headway"][track[1:]]
+        crosses = departure[1:] - arrival[:-1] >= tracks["clearance"][track[1:]]
+        is_clear = np.where(np.diff(start) == 0, follows, crosses) | (np.diff(track) > 0)
+        # A headway can reach past a leg in the other direction.
+        order = np.lexsort((start, track))
+        is_apart = (
+            np.minimum(np.diff(departure[order]), np.diff(arrival[order]))
+            >= tracks["headway"][track[1:]]
+        )
+        is_clear &= is_apart | (np.diff(start[order]) != 0) | (np.diff(track) > 0)
+        contested = track[1:][~is_clear]
+        tracks["is_contested"][contested] = tracks["is_named"][contested]
         return tracks
-
-    def _make_links(self) -> Records:
-        ends = self.kinds["start"].astype(np.int64) * len(self.stations) + self.kinds["end"]
-        _, first, sizes = np.unique(ends, return_index=True, return_counts=True)
-        links = np.zeros(len(first), LINK)
-        links["start"], links["end"] = self.kinds["start"][first], self.kinds["end"][first]
-        links["kind_first"], links["kind_stop"] = first, offsets(sizes)[1:]
-        links["shortest"] = np.minimum.reduceat(self.kinds["shortest"], first)
-        return links
-
-    def overlap(self) -> float:
-        """How many subthreads of a link are under way at once, on average, while it is served."""
-        series, links = self.series, self.links
-        link = np.repeat(np.arange(len(links)), links["kind_stop"] - links["kind_first"])
-        opens, closes = np.full(len(links), UNLIMITED), np.full(len(links), -UNLIMITED)
-        np.minimum.at(opens, link[series["kind"]], series["departure"])
-        np.maximum.at(closes, link[series["kind"]], last_arrivals(series))
-        under_way = float((series["running"].astype(np.float64) * series["count"]).sum())
-        return under_way / max(float((closes - opens).sum(dtype=np.float64)), 1)
-
-
-def track_key(one: str, other: str, name: str) -> tuple[str, str, str]:
-    return (one, other, name) if one <= other else (other, one, name)
-
-
-def last_arrivals(series: Records) -> Ints:
-    last: Ints = (
-        series["departure"] + (series["count"] - 1) * series["interval"] + series["running"]
-    )
-    return last

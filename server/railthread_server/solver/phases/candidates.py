@@ -5,17 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..budget import Budget
-from ..kernels.arrays import UNLIMITED, UNSET, WAYPOINT_STATION, Flags, Ints, Records, Residual
-from ..kernels.graph import positions_in
-from ..kernels.rules import dwell_after_each, may_take_each
+from ..kernels.arrays import UNLIMITED, Flags, Ints, Records
+from ..kernels.passage import START, write_dwell_bounds
 from ..model.instance import Instance
-from ..model.routes import offsets
+from ..model.occupancy import Occupancy
 
 MOST_LINKS = 10_000_000  # Of one train, all held in memory at once.
-
-
-class TooManyLinks(Exception):
-    """A train can change between subthreads in more than MOST_LINKS ways."""
 
 
 class _Layer(NamedTuple):
@@ -28,18 +23,29 @@ class _Layer(NamedTuple):
 
 
 def dwell_bounds(instance: Instance, train: int, legs: Ints) -> tuple[Ints, Ints, Ints]:
-    """The least and longest dwell and the least stop of a train after each of these legs."""
-    least, longest, min_stop = dwell_after_each(instance.network, instance.trains[train], legs)
-    return least, longest, min_stop
+    """The least and longest dwell and the least stand of a train after each leg, or at its START."""
+    write_dwell_bounds(
+        instance.network, instance.trains[train], legs, bounds := np.empty((3, len(legs)), np.int64)
+    )
+    return bounds[0], bounds[1], bounds[2]
 
 
-def successors(instance: Instance, train: int, legs: Ints) -> tuple[Ints, Ints]:
-    """For each leg, the range of subthreads that leave its end within the dwell bounds."""
-    least, longest, _ = dwell_bounds(instance, train, legs)
-    subthreads, first_leaving = instance.network.subthreads, instance.catalogue.first_leaving
-    end, arrival = subthreads["end"][legs], subthreads["arrival"][legs]
-    first = first_leaving(end, arrival + least)
-    return first, np.maximum(first, first_leaving(end, arrival + longest + 1))
+def start_window(instance: Instance, train: int) -> tuple[int, int, int]:
+    """A train's first and last departure, and its first other than the moment that it is ready."""
+    least, longest, stand = (
+        int(each[0] + instance.trains[train]["ready"])
+        for each in dwell_bounds(instance, train, np.array([START]))
+    )
+    return max(least, instance.now), longest, stand
+
+
+def onward_times(instance: Instance, train: int, legs: Ints) -> tuple[Ints, Ints]:
+    """For each leg, the first and the last departure from its end that the dwell bounds allow."""
+    (least, longest, _), arrival = (
+        dwell_bounds(instance, train, legs),
+        instance.catalogue.records(legs)["arrival"],
+    )
+    return arrival + least, arrival + longest
 
 
 class Candidates:
@@ -48,17 +54,22 @@ class Candidates:
     The rules that concern a single leg are kept here, by leaving its variable out.
     """
 
-    def __init__(self, instance: Instance, train: int, residual: Residual, budget: Budget) -> None:
-        self._instance, self._train, self._residual, self._budget = (
+    def __init__(
+        self, instance: Instance, train: int, occupancy: Occupancy, budget: Budget
+    ) -> None:
+        self._instance, self._train, self._occupancy, self._budget = (
             instance,
             train,
-            residual,
+            occupancy,
             budget,
         )
-        self._record, self._subthreads = instance.trains[train], instance.network.subthreads
+        self._record, self._start = instance.trains[train], start_window(instance, train)
 
     def by_phase(self) -> list[Ints]:
-        """The subthreads of each phase, ascending. No phases: the train cannot run."""
+        """The legs of each phase, ascending. No phases: the train cannot run.
+
+        Raises TooManySubthreads if it can change between them in more than MOST_LINKS ways.
+        """
         layers = self._forwards()
         phases, reached = [], np.ones(1, np.bool_)
         for layer, useful in zip(layers, self._backwards(layers), strict=True):
@@ -70,37 +81,39 @@ class Candidates:
         return phases
 
     def _forwards(self) -> list[_Layer]:
-        instance, train, subthreads = self._instance, self._record, self._subthreads
-        window = np.array([max(train["ready"], train["not_before"]), train["latest_departure"] + 1])
-        first, stop = instance.catalogue.first_leaving(np.full(2, train["origin"]), window)[:, None]
-        stop = np.maximum(first, stop)
+        instance, train, catalogue = self._instance, self._record, self._instance.catalogue
+        stations, first, last = (np.array([each]) for each in (train["origin"], *self._start[:2]))
+        came_from = np.zeros(0, np.int64)
         layers: list[_Layer] = []
         links = 0
-        while len(layers) < min(train["max_legs"], len(instance.network.station_first) - 3):
+        while len(layers) < min(train["max_legs"], len(instance.network.stations) - 2):
             self._budget.check()
-            starts = offsets(stop - first)
-            if (links := links + starts[-1]) > MOST_LINKS:
-                raise TooManyLinks
-            before = np.repeat(np.arange(len(first)), stop - first)
-            onward = (first - starts[:-1])[before] + np.arange(starts[-1])
+            before, onward = catalogue.leaving(stations, first, last, MOST_LINKS - links)
+            links, records = links + len(onward), catalogue.records(onward)
             if layers:
-                due = layers[-1].due[before]
-                keep = subthreads["end"][onward] != subthreads["start"][layers[-1].legs][before]
+                due, keep = layers[-1].due[before], records["end"] != came_from[before]
             else:
-                due = subthreads["departure"][onward] + train["max_travel"]
-                keep = np.ones(len(onward), np.bool_)
-            keep &= subthreads["arrival"][onward] <= due
+                left = train["latest_departure"] if train["is_under_way"] else records["departure"]
+                due, keep = (
+                    np.full(len(onward), left + train["max_travel"]),
+                    np.ones(len(onward), np.bool_),
+                )
+            keep &= records["arrival"] <= due
             legs = np.unique(onward[keep])
             legs = legs[self._allowed(legs, len(layers))]
             if not len(legs):
                 break
-            place = positions_in(onward, legs, instance.catalogue.scratch.slots)
-            keep &= place != UNSET
+            place = np.minimum(np.searchsorted(legs, onward), len(legs) - 1)
+            keep &= legs[place] == onward
             layer = _Layer(legs, np.zeros_like(legs), before[keep], place[keep])
             np.maximum.at(layer.due, layer.after, due[keep])
             layers.append(layer)
-            first, stop = successors(instance, self._train, legs)
-            stop = np.where(subthreads["end"][legs] == train["destination"], first, stop)
+            (first, last), records = (
+                onward_times(instance, self._train, legs),
+                catalogue.records(legs),
+            )
+            stations, came_from = records["end"], records["start"]
+            last = np.where(stations == train["destination"], first - 1, last)
         return layers
 
     def _backwards(self, layers: list[_Layer]) -> list[Flags]:
@@ -108,7 +121,7 @@ class Candidates:
         useful: list[Flags] = []
         back, finish_of_link = np.zeros(0, np.int64), np.zeros(0, np.int64)
         for layer in reversed(layers):
-            legs = self._subthreads[layer.legs]
+            legs = self._instance.catalogue.records(layer.legs)
             arrives = legs["end"] == self._record["destination"]
             finish = np.where(arrives, legs["arrival"], 2 * UNLIMITED)
             np.minimum.at(finish, back, finish_of_link)
@@ -117,20 +130,18 @@ class Candidates:
         return useful[::-1]
 
     def _allowed(self, legs: Ints, phase: int) -> Flags:
-        records = self._subthreads[legs]
+        records = self._instance.catalogue.records(legs)
         return (
             self._still_free(legs)
             & self._latest_arrival(records)
-            & self._size_class_and_track(legs, phase)
-            & self._fixed_route(records, phase)
+            & self._size_class_and_route(legs, phase)
             & self._no_way_back(records)
             & self._first_departure(records, phase)
         )
 
     def _still_free(self, legs: Ints) -> Flags:
         """Not closed or taken, nor in conflict with one that is taken."""
-        result: Flags = self._residual[legs] > 0
-        return result
+        return self._instance.legs_free(legs, self._occupancy)
 
     def _latest_arrival(self, legs: Records) -> Flags:
         """The train's own, or the end of the horizon. Nor may the last leg arrive too early."""
@@ -141,31 +152,19 @@ class Candidates:
         result: Flags = (legs["arrival"] <= train["latest_arrival"]) & ~too_early
         return result
 
-    def _size_class_and_track(self, legs: Ints, phase: int) -> Flags:
-        """The subthread suits the train's length, mass and class, and its fixed route's track."""
-        progress = phase if self._record["fixed_route"] else 0
-        return may_take_each(self._instance.network, self._record, progress, legs)
+    def _size_class_and_route(self, legs: Ints, phase: int) -> Flags:
+        """The subthread suits the train's length, mass and class, and keeps to its fixed route."""
+        return self._instance.may_take(self._train, legs, phase)
 
     def _first_departure(self, legs: Records, phase: int) -> Flags:
-        """No leg has left, and a train under way either runs through or makes its least stop."""
-        train, leaves = self._record, legs["departure"]
-        stopped = (leaves >= train["stopped_until"]) | (leaves == train["arrived_at"])
-        result: Flags = (leaves >= train["not_before"]) & (stopped | (phase > 0))
-        return result
-
-    def _fixed_route(self, legs: Records, phase: int) -> Flags:
-        """Each phase keeps to one edge. The last of them reaches the destination."""
-        if not self._record["fixed_route"]:
-            return np.ones(len(legs), np.bool_)
-        step = self._record["waypoint_first"] + phase
-        if step >= self._record["waypoint_stop"]:
-            return np.zeros(len(legs), np.bool_)
-        result: Flags = legs["end"] == self._instance.network.waypoints[step, WAYPOINT_STATION]
+        """A train under way either runs through or makes its least stop."""
+        leaves = legs["departure"]
+        result: Flags = (leaves >= self._start[2]) | (leaves == self._record["ready"]) | (phase > 0)
         return result
 
     def _no_way_back(self, legs: Records) -> Flags:
         """No leg enters the origin, or a station that a train under way has behind it."""
         train = self._record
-        behind = self._instance.network.visited[train["visited_first"] : train["visited_stop"]]
+        behind = self._instance.network.visited[train["first_visited"] :][: train["visited_count"]]
         result: Flags = (legs["end"][:, None] != np.append(behind, train["origin"])).all(axis=1)
         return result

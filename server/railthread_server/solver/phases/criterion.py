@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, LinearExpr
 
-from ..kernels.arrays import UNSET, Floats
+from ..kernels.arrays import Floats
 from ..model.instance import Instance
 from .further_rules import keeps_route
 from .paper import Expression, Phase, TrainModel
@@ -56,9 +56,8 @@ class Criterion:
     def _before_the_first_leg(self, train: TrainModel) -> tuple[float, int]:
         """The rate and start of the time that a train waits; for one under way, that is dwell."""
         record = train.record
-        if record["arrived_at"] == UNSET:
-            return float(record["wait_rate"]), int(record["ready"])
-        return float(record["dwell_rate"]), int(record["arrived_at"])
+        rate = record["dwell_rate"] if record["is_under_way"] else record["wait_rate"]
+        return float(rate), int(record["ready"])
 
     def _saving_for_keeping_its_route(self, train: TrainModel) -> Expression:
         instance = self._instance
@@ -66,4 +65,4 @@ class Criterion:
         if not len(planned) or not instance.scale.change_penalty:
             return 0
         saving = round(instance.scale.change_penalty / self.scale.quantum)
-        return saving * keeps_route(self._model, train, instance.legs(planned, 0))
+        return saving * keeps_route(self._model, train, planned.leg)

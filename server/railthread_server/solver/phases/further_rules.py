@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, LinearExpr
 
-from ..kernels.arrays import UNSET, WAYPOINT_STATION, Ints, Residual
-from ..model.cliques import cover
+from ..kernels.arrays import UNLIMITED, UNSET, Ints
 from ..model.instance import Instance
+from ..model.occupancy import Occupancy
+from ..model.rows import covering_cliques
 from .candidates import dwell_bounds
 from .paper import Expression, TrainModel, gather, variables
 from .size import too_many_conflicts
@@ -25,9 +26,9 @@ def via_stations(model: CpModel, instance: Instance, train: TrainModel) -> None:
     record = train.record
     if record["fixed_route"]:
         return
-    vias = instance.network.waypoints[record["waypoint_first"] : record["waypoint_stop"]]
+    vias = instance.network.waypoints[record["first_waypoint"] :][: record["waypoint_count"]]
     numbers = []
-    for station in vias[:, WAYPOINT_STATION]:
+    for station in vias["station"]:
         enters = [LinearExpr.sum(p.among(p.records["end"] == station)) for p in train.phases]
         model.add(LinearExpr.sum(enters) == train.runs)
         numbers.append(LinearExpr.weighted_sum(enters, list(range(len(enters)))))
@@ -40,7 +41,7 @@ def min_stop(model: CpModel, instance: Instance, train: TrainModel) -> None:
     for phase, following in pairwise(train.phases[:-1]):
         least, _, stop = dwell_bounds(instance, train.train, phase.legs)
         goes_on = train.goes_on(phase)
-        if (stop > least)[goes_on].any():
+        if (stop > np.maximum(least, 1))[goes_on].any():
             stands = model.new_bool_var("")
             dwell = following.departure - phase.sum(phase.arrivals * goes_on)
             model.add(dwell == 0).only_enforce_if(~stands)
@@ -52,38 +53,63 @@ def conflicts(model: CpModel, instance: Instance, trains: Sequence[TrainModel]) 
     if not instance.catalogue.has_conflicts:
         return
     users = gather(variables(trains))
-    if (cliques := cover(instance, np.fromiter(users, np.int64))) is None:
+    if (cliques := covering_cliques(instance, np.fromiter(users, np.int64))) is None:
         raise too_many_conflicts()
-    for legs in np.split(cliques.leg, cliques.first[1:])[:-1]:
+    for legs in np.split(cliques.low, cliques.first[1:])[:-1]:
         model.add_at_most_one(delta for leg in legs.tolist() for delta in users[leg])
 
 
 def standing_trains(
-    model: CpModel, instance: Instance, trains: Sequence[TrainModel], residual: Residual
+    model: CpModel, instance: Instance, trains: Sequence[TrainModel], occupancy: Occupancy
 ) -> None:
-    """A running count over the moments at limited stations stays within the places left."""
-    if len(instance.catalogue) == len(residual):
-        return
-    changes = gather(change for train in trains for change in _changes(train))
-    standing: Expression = 0
-    for moment, following in pairwise(sorted(changes)):
-        places = min(max(int(residual[moment:following].min()), 0), len(trains))
-        before, standing = standing, model.new_int_var(0, places, "")
-        model.add(standing == before + LinearExpr.sum(changes[moment]))
+    """A running count at each limited station stays within its places.
+
+    Trains that came by begun legs may exceed them while no other stands there.
+    """
+    changes = [change for train in trains for change in _changes(train)]
+    held = occupancy.listed(stations_only=True)[["place", "start", "end", "came_at"]].tolist()
+    for station, start, end, came_at in held:
+        changes += [
+            ((station, time, came_at < instance.now), sign)
+            for time, sign in ((start, 1), (end, -1))
+        ]
+    places, most = instance.network.stations["places"], len(trains) + len(held)
+    by_moment = gather(change for change in changes if places[change[0][0]] < UNLIMITED)
+    standing: dict[tuple[int, bool], Expression] = {}  # By station, and whether they have begun.
+    for station, time in sorted({moment[:2] for moment in by_moment}):
+        for has_begun in False, True:
+            if steps := by_moment.get((station, time, has_begun)):
+                before, count = (
+                    standing.get((station, has_begun), 0),
+                    model.new_int_var(0, most, ""),
+                )
+                model.add(count == before + LinearExpr.sum(steps))
+                standing[station, has_begun] = count
+        if (station, False) in standing:
+            others, limit = standing[station, False], int(places[station])
+            model.add(others <= limit)
+            if (station, True) in standing:
+                has_others = model.new_bool_var("")
+                model.add(others + standing[station, True] <= limit).only_enforce_if(has_others)
+                model.add(others == 0).only_enforce_if(~has_others)
 
 
-def _changes(train: TrainModel) -> list[tuple[int, Expression]]:
-    """The moments from which the train stands (+1) and from which it no longer does (-1)."""
-    changes = []
-    if under_way := train.record["arrived_at"] != UNSET:
-        changes.append((int(train.record["stand_from"]), train.runs))
+def _changes(train: TrainModel) -> list[tuple[tuple[int, int, bool], Expression]]:
+    """Where and when a stay begins (+1) or ends (-1), and whether it follows a begun leg."""
+    changes, record = [], train.record
+    if takes_place := record["is_under_way"] and record["arrived_at_stop"] == UNSET:
+        changes.append(((int(record["origin"]), int(record["ready"]), True), train.runs))
     for phase in train.phases:
-        goes_on = train.goes_on(phase)
-        moments = phase.records["stand_first"][goes_on].tolist()
-        changes += zip(moments, phase.among(goes_on), strict=True)
-        if phase is not train.phases[0] or under_way:
-            moments = phase.records["stand_stop"].tolist()
-            changes += zip(moments, (-delta for delta in phase.delta), strict=True)
+        goes_on, is_first = train.goes_on(phase), phase is train.phases[0]
+        for moment, delta in zip(
+            phase.records[["end", "arrival"]][goes_on].tolist(), phase.among(goes_on), strict=True
+        ):
+            changes.append(((*moment, False), delta))
+        if takes_place or not is_first:
+            for moment, delta in zip(
+                phase.records[["start", "departure"]].tolist(), phase.delta, strict=True
+            ):
+                changes.append(((*moment, is_first), -delta))
     return changes
 
 

@@ -23,7 +23,7 @@ class PhaseModel:
         self.model = model = CpModel()
         self.trains: list[TrainModel] = []
         for position in state.trains.tolist():
-            if candidates := phases_of(instance, position, state.residual, budget):
+            if candidates := phases_of(instance, position, state.occupancy, budget):
                 self.trains.append(train := TrainModel(model, instance, position, candidates))
                 further_rules.no_station_twice(model, train)
                 further_rules.via_stations(model, instance, train)
@@ -33,7 +33,7 @@ class PhaseModel:
         c14_one_train_a_subthread(model, self.trains)
         further_rules.conflicts(model, instance, self.trains)
         budget.check()
-        further_rules.standing_trains(model, instance, self.trains, state.residual)
+        further_rules.standing_trains(model, instance, self.trains, state.occupancy)
         self.dropped = further_rules.dropped_priority(self.trains, int(state.priority.sum()))
 
     def criterion(self) -> Criterion:
@@ -59,7 +59,7 @@ class PhaseModel:
         hint = self.model.proto.solution_hint
         for train in self.trains if route_of else ():
             route = route_of.get(train.train)
-            legs = plan.resource[:0] if route is None else self._instance.legs(plan, route)
+            legs = plan.leg[:0] if route is None else plan.legs_of(route)
             for number, phase in enumerate(train.phases):
                 hint.vars.extend(phase.variables.tolist())
                 hint.values.extend(

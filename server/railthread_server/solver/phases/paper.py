@@ -7,16 +7,17 @@ by `runs`.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, LinearExpr
 
 from ..kernels.arrays import Flags, Ints
 from ..model.instance import Instance
-from .candidates import dwell_bounds
+from .candidates import dwell_bounds, start_window
 
 Expression = Any  # A CP-SAT variable, or a linear sum of them.
+_Key = TypeVar("_Key")
 
 
 class Phase:
@@ -26,7 +27,7 @@ class Phase:
         self, model: CpModel, instance: Instance, legs: Ints, stations: Ints, zero: int
     ) -> None:
         """`stations` are numbered from 1 in their order, and time is counted from `zero`."""
-        self.legs, self.records = legs, instance.network.subthreads[legs]
+        self.legs, self.records = legs, instance.catalogue.records(legs)
         self.delta = self._c1_binary(model)
         self.variables = np.array([delta.index for delta in self.delta], np.int64)
         self.departures = self.records["departure"] - zero
@@ -57,8 +58,9 @@ class TrainModel:
     ) -> None:
         self._model, self._instance = model, instance
         self.train, self.record = train, instance.trains[train]
-        legs = instance.network.subthreads[np.concatenate(candidates)]
+        legs = instance.catalogue.records(np.concatenate(candidates))
         stations = np.union1d(legs["start"], legs["end"])
+        self._earliest, self._latest, _ = start_window(instance, train)
         self.zero = int(legs["departure"].min())
         self._m = len(stations)  # M
         self._horizon = int(legs["arrival"].max()) - self.zero
@@ -112,11 +114,11 @@ class TrainModel:
         self._model.add(self.phases[0].start == self._origin * self.runs)
 
     def _c4_not_before_ready(self) -> None:
-        ready = int(self.record["ready"]) - self.zero
+        ready = self._earliest - self.zero
         self._model.add(self.phases[0].departure >= ready * self.runs)
 
     def _c5_origin_wait(self) -> None:
-        latest = min(int(self.record["latest_departure"]) - self.zero, self._horizon)
+        latest = min(self._latest - self.zero, self._horizon)
         self._model.add(self.phases[0].departure <= latest * self.runs)
 
     def _c6_no_cycles(self) -> None:
@@ -155,8 +157,10 @@ class TrainModel:
         self._model.add(phase.end >= self._destination * (phase.used - following.used))
 
     def _c15_travel_time(self, phase: Phase) -> None:
-        longest = min(int(self.record["max_travel"]), self._horizon)
-        self._model.add(phase.arrival - self.phases[0].departure <= longest)
+        longest, left = int(self.record["max_travel"]), self.phases[0].departure
+        if self.record["is_under_way"]:
+            longest, left = max(longest + int(self.record["latest_departure"]) - self.zero, 0), 0
+        self._model.add(phase.arrival - left <= min(longest, self._horizon))
 
     def _c16_stays(self) -> None:
         for stay, (phase, following) in zip(self.stays, pairwise(self.phases[:-1]), strict=True):
@@ -175,7 +179,7 @@ def variables(trains: Iterable[TrainModel]) -> Iterator[tuple[int, Expression]]:
             yield from zip(phase.legs.tolist(), phase.delta, strict=True)
 
 
-def gather(pairs: Iterable[tuple[int, Expression]]) -> dict[int, list[Expression]]:
+def gather(pairs: Iterable[tuple[_Key, Expression]]) -> dict[_Key, list[Expression]]:
     """The expressions that go with each key."""
     gathered = defaultdict(list)
     for key, expression in pairs:

@@ -8,10 +8,12 @@ from railthread.v1.options_pb2 import FORMULATION_PHASES, METHOD_GROUPS, Options
 from railthread_server.rules import InvalidInput, check_formulation, inside
 
 from ..budget import Budget, OutOfTime
-from ..kernels.arrays import Ints, Residual
+from ..kernels.arrays import Ints
+from ..model.catalogue import TooManySubthreads
 from ..model.demand import form_groups
 from ..model.instance import Instance
-from .candidates import MOST_LINKS, Candidates, TooManyLinks
+from ..model.occupancy import Occupancy
+from .candidates import MOST_LINKS, Candidates
 
 MOST_VARIABLES = 100_000  # In one model.
 MOST_VARIABLES_IN_ALL = 250_000  # In the models of all groups.
@@ -42,7 +44,7 @@ def refuse_if_too_large(instance: Instance, options: Options, budget: Budget) ->
         for trains in models:
             size = 0
             for train in trains.tolist():
-                size += sum(map(len, phases_of(instance, train, instance.capacity, budget)))
+                size += sum(map(len, phases_of(instance, train, instance.closures, budget)))
                 if size > MOST_VARIABLES:
                     raise _too_many_variables(instance, trains)
             if (total := total + size) > MOST_VARIABLES_IN_ALL:
@@ -52,11 +54,11 @@ def refuse_if_too_large(instance: Instance, options: Options, budget: Budget) ->
                 )
 
 
-def phases_of(instance: Instance, train: int, residual: Residual, budget: Budget) -> list[Ints]:
+def phases_of(instance: Instance, train: int, occupancy: Occupancy, budget: Budget) -> list[Ints]:
     """The subthreads that get a variable in each phase of a train."""
     try:
-        return Candidates(instance, train, residual, budget).by_phase()
-    except TooManyLinks:
+        return Candidates(instance, train, occupancy, budget).by_phase()
+    except TooManySubthreads:
         raise ModelTooLarge(
             f"The phase model is too large: train {instance.problem.trains[train].id!r} can change "
             f"between subthreads in more than {MOST_LINKS:,} ways. {_USE_ROUTES}, or limit its "

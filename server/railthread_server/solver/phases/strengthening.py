@@ -8,7 +8,7 @@ from ortools.sat.python.cp_model import CpModel, LinearExpr
 from ..budget import Budget
 from ..kernels.arrays import Flags, Ints
 from ..model.instance import Instance
-from .candidates import successors
+from .candidates import onward_times
 from .paper import Phase, TrainModel
 
 _MOST_THRESHOLDS = 24  # For one station and phase, so that the rows grow only as the variables do.
@@ -20,19 +20,21 @@ def strengthen(model: CpModel, instance: Instance, train: TrainModel, budget: Bu
         goes_on = train.goes_on(phase)
         # (16) as an equation: the arrival of a last leg does not count.
         model.add(instance.tick * stay == following.departure - phase.sum(phase.arrivals * goes_on))
-        first, stop = np.searchsorted(following.legs, successors(instance, train.train, phase.legs))
+        first, last = onward_times(instance, train.train, phase.legs)
         for station in np.unique(phase.records["end"][goes_on]):
             arriving = phase.records["end"] == station
             leaving = following.records["start"] == station
             _as_many_leave_as_arrive(model, phase, arriving, following, leaving)
-            place = np.arange(len(leaving))
-            for cut in _thresholds(first[arriving])[1:]:
+            times = np.sort(following.records["departure"][leaving])
+            place = np.searchsorted(times, following.records["departure"])
+            low, high = np.searchsorted(times, first), np.searchsorted(times, last, "right")
+            for cut in _thresholds(low[arriving])[1:]:
                 _enough_leave(
-                    model, phase, arriving & (first >= cut), following, leaving & (place >= cut)
+                    model, phase, arriving & (low >= cut), following, leaving & (place >= cut)
                 )
-            for cut in _thresholds(stop[arriving])[:-1]:
+            for cut in _thresholds(high[arriving])[:-1]:
                 _enough_leave(
-                    model, phase, arriving & (stop <= cut), following, leaving & (place < cut)
+                    model, phase, arriving & (high <= cut), following, leaving & (place < cut)
                 )
 
 

@@ -1,145 +1,170 @@
 """Simulated annealing by ruin and recreate, for dense catalogues.
 
 There the LP spreads every train over many minutes, so it says little about which of two trains
-should wait. A route search is quick, though, so thousands of small changes can be tried a second.
+should wait. A route search takes microseconds, though, so very many small changes can be tried.
 """
 
-from concurrent.futures import wait
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from .. import effort
 from ..budget import Budget
-from ..kernels.annealing import CALL, Settings, Table, anneal
-from ..model.capacity import occupy
-from ..model.routes import NO_ROUTES, Routes
-from .duals import NO_DUALS
-from .pricing import THREADS
-from .route_search import own_sweeps, workspace
+from ..kernels.annealing import ALONE, BEST, CURRENT, PLANNED, ROUTE, SETTINGS, TRIED, Chain, anneal
+from ..kernels.arrays import UNSET, Floats
+from ..model.routes import Routes, ranges, scramble
+from .relaxation import Relaxation
+from .route_search import NO_PRICES, limited_workspace
 from .state import SearchState
 
+# Apart from the threads of pricing, which would otherwise wait for whole epochs.
+_THREADS = ThreadPoolExecutor(thread_name_prefix="annealing")
+_WIDTH_FACTOR = 2  # Routes of more than so many times as many legs as any so far are passed over.
 
-class _Chain:
-    """One of the searches that run side by side, with a residual of its own."""
 
-    def __init__(self, state: SearchState) -> None:
-        self.residual, self.plan = state.residual.copy(), NO_ROUTES
+class _Search:
+    """One of the chains that run side by side, with an occupancy of its own."""
+
+    def __init__(self, state: SearchState, alone: Routes, plan: Routes, seed: int) -> None:
+        self._state, instance, rows = state, state.instance, len(state.trains)
+        parameters, planned = instance.parameters, instance.planned.of_trains(state.trains)
+        width = _WIDTH_FACTOR * int(
+            max(each.lengths.max(initial=1) for each in (alone, plan, planned))
+        )
+        row_of = np.full(len(instance.trains), UNSET)
+        row_of[state.trains] = np.arange(rows)
+        self._chain = Chain(
+            settings=np.zeros(1, SETTINGS),
+            trains=state.trains,
+            row_of=row_of,
+            routes=np.zeros((rows, TRIED + 1), ROUTE),
+            legs=np.empty((rows * (TRIED + 1), width), np.int64),
+            changed=np.zeros(2 * rows, np.int64),
+            chosen=np.empty(parameters.most_ruined + 1, np.int64),
+        )
+        drop_costs = state.lexicographic_weight * state.priority
+        self._write(ALONE, alone, -instance.scale.change_penalty)
+        for column, routes in (CURRENT, plan), (BEST, plan), (PLANNED, planned):
+            self._write(column, routes, drop_costs)
+        self._occupancy = state.occupancy_with(plan)
+        legs = instance.catalogue.records(alone.leg)
+        self.settings = settings = self._chain.settings[0]
+        settings["random"], settings["tolerance"] = (
+            scramble(np.array([seed]))[0],
+            instance.scale.tie_break_allowance,
+        )
+        settings["drop_weight"] = state.lexicographic_weight
+        settings["fewest"], settings["most"] = parameters.fewest_ruined, parameters.most_ruined
+        settings["nearness"] = parameters.nearness * (legs["arrival"] - legs["departure"]).mean()
+        settings["dropped_share"], settings["punctual_share"] = (
+            parameters.dropped_seed_share,
+            parameters.punctual_seed_share,
+        )
+
+    def run(self, budget: Budget, work: int) -> None:
+        instance = self._state.instance
+        space = limited_workspace(instance, budget, instance.parameters.annealing_search_work)
+        while not anneal(
+            instance.network,
+            self._occupancy.uses,
+            NO_PRICES,
+            space,
+            self._chain,
+            instance.trains,
+            work,
+        ):
+            self._occupancy.make_room(
+                self._chain.legs.shape[1] * 8 * instance.parameters.most_ruined
+            )
+
+    def plan(self, column: int) -> Routes:
+        chain, lengths = self._chain, self._chain.routes["leg_count"][:, column]
+        rows, positions = ranges(0 * lengths, lengths)
+        return self._state.instance.routes(
+            chain.trains, lengths, chain.legs[rows * (TRIED + 1) + column, positions]
+        )
+
+    def _write(self, column: int, routes: Routes, default_costs: Floats | float) -> None:
+        chain = self._chain
+        rows, own = chain.row_of[routes.train], chain.routes[:, column]
+        own["cost"] = default_costs
+        own["cost"][rows], own["leg_count"][rows] = routes.cost, routes.lengths
+        route, positions = ranges(0 * rows, routes.lengths)
+        chain.legs[rows[route] * (TRIED + 1) + column, positions] = routes.leg
 
 
 class Annealing:
-    """Cools again and again from the incumbent, each time for longer and from a higher temperature.
+    """Cools again and again from the incumbent, each time for longer.
 
-    The chains start each epoch from one plan, and the best parts of their results make the next.
+    The chains run in the background, an epoch at a time, while other operators take their steps.
+    The better parts of their plans go into the incumbent.
     """
 
-    def __init__(self, state: SearchState, budget: Budget, alone: Routes) -> None:
-        self._state, self._budget = state, budget
-        self._parameters = parameters = state.instance.parameters
-        self._chains = [_Chain(state) for _ in range(parameters.annealing_chains)]
-        self._alone, self._current = alone, state.incumbent
-        self._planned = state.instance.planned.of_trains(state.trains)
-        self._epochs = 0
-        self._cycle_tries, self._tries = parameters.first_cycle_tries * len(state.trains), 0
-        self._cycle = 0
+    name = "annealing"
 
-    @property
-    def has_settled(self) -> bool:
-        """Whether it has been through the cycles that bring most of its gain."""
-        return self._cycle > self._parameters.cycles_to_full_heat
+    def __init__(
+        self, state: SearchState, budget: Budget, alone: Routes, relaxation: Relaxation
+    ) -> None:
+        self._state, self._budget, self._alone = state, budget, alone
+        self._relaxation, self._parameters = relaxation, state.instance.parameters
+        self._searches: list[_Search] = []
+        self._running: list[Future[None]] = []
+        self._epochs = self._cycles = 0
+        self._cycle_tries = 0.0
 
-    def run_epoch(self) -> None:
-        state, parameters, instance = self._state, self._parameters, self._state.instance
+    def share(self) -> float:
+        state, parameters = self._state, self._parameters
+        if len(self._alone) < 2:
+            return 0.0
+        gap = state.cost - state.least_cost if state.priority_proved else np.inf
+        is_wide = self._relaxation.is_guiding and gap > self._alone.cost.mean()
+        return parameters.wide_gap_annealing_share if is_wide else parameters.annealing_share
+
+    def step(self) -> None:
+        """Take in the results of the last epoch, and start the next."""
+        self.finish()
         self._budget.check()
-        if self._tries >= self._cycle_tries:
-            self._cycle, self._tries = self._cycle + 1, 0
-            self._cycle_tries *= parameters.cycle_growth
-        if not self._tries or state.dropped < state.score(self._current)[0]:
-            self._current = state.incumbent
+        parameters = self._parameters
+        if all(search.settings["tries"] >= self._cycle_tries for search in self._searches):
+            self._begin_cycle()
         # The first epochs are short, so that a problem that is nearly solved is not held up.
         seconds = min(parameters.first_epoch_effort * 2**self._epochs, parameters.epoch_effort)
-        work = effort.own_work_in(min(seconds, self._budget.remaining()))
-        settings = self._settings()
-        runs = [
-            THREADS.submit(
-                self._run, chain, settings, self._epochs * len(self._chains) + number, work
-            )
-            for number, chain in enumerate(self._chains)
+        work = effort.search_work_in(min(seconds, self._budget.remaining() / 2))
+        self._running = [
+            _THREADS.submit(search.run, self._budget, work) for search in self._searches
         ]
-        wait(runs)
-        tries = sum(run.result() for run in runs)
-        self._epochs, self._tries = self._epochs + 1, self._tries + tries
-        self._budget.charge("annealing", seconds * len(self._chains), epochs=1, tries=tries)
+        self._epochs += self._epochs < 30
+        self._budget.charge(self.name, seconds * len(self._searches), epochs=1)
 
-        best = SearchState(instance, state.trains, state.residual, self._chains[0].plan)
-        for chain in self._chains[1:]:
-            best.offer(best.merged(chain.plan), accept_equal=True)
-        self._current = best.incumbent
-        state.offer_parts(self._current)
+    def finish(self) -> None:
+        running, self._running = self._running, []
+        for future in running:
+            future.result()
+        for search in self._searches if running else ():
+            self._state.offer_parts(search.plan(BEST))
+            self._state.offer_parts(search.plan(CURRENT))
 
-    def _settings(self) -> Settings:
-        state, parameters, instance = self._state, self._parameters, self._state.instance
+    def _begin_cycle(self) -> None:
+        state, parameters = self._state, self._parameters
+        self._budget.statistics.count(
+            self.name, cycles=1, tries=sum(int(each.settings["tries"]) for each in self._searches)
+        )
+        state.offer_completed(state.incumbent, self._budget)
+        self._cycle_tries = (
+            parameters.first_cycle_tries * len(state.trains) * parameters.cycle_growth**self._cycles
+        )
+        self._cycles += 1
         alone = self._alone.of_trains(state.incumbent.train)
-        mean_delay = max(state.cost - alone.cost.sum(), instance.scale.step) / max(len(alone), 1)
-        # A short cycle cannot make up for much disorder.
-        heat = min(self._cycle / parameters.cycles_to_full_heat, 1) * parameters.start_temperature
-        legs = instance.network.subthreads[instance.all_legs(self._alone)[1]]
-        return Settings(
-            temperature=float(
-                mean_delay * heat * parameters.cooling ** (self._tries / self._cycle_tries)
-            ),
-            fewest=parameters.fewest_ruined,
-            most=parameters.most_ruined,
-            closeness=parameters.closeness * float((legs["arrival"] - legs["departure"]).mean()),
-            dropped_share=parameters.dropped_seed_share,
-            tolerance=instance.scale.tie_break_allowance,
-            label_limit=parameters.annealing_label_limit,
-            end=instance.catalogue.span,
+        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(
+            len(alone), 1
         )
-
-    def _run(self, chain: _Chain, settings: Settings, random_seed: int, work: int) -> int:
-        """Anneal one chain from the current plan. Return the number of tries."""
-        state, instance, current = self._state, self._state.instance, self._current
-        occupy(instance.catalogue, chain.residual, chain.plan.unless_in(current), -1)
-        occupy(instance.catalogue, chain.residual, current.unless_in(chain.plan))
-        known = current + self._alone + self._planned
-        # Routes of more than twice as many legs as any so far are passed over.
-        width = 2 * int(np.diff(instance.all_legs(known)[0]).max())
-        drop_costs = state.lexicographic_weight * state.priority.astype(np.float64)
-        plan = self._table(current, width, drop_costs)
-        tables = (
-            plan,
-            self._table(
-                self._alone, width, np.full(len(drop_costs), -instance.scale.change_penalty)
-            ),
-            self._table(self._planned, width, drop_costs),
-            self._table(NO_ROUTES, width, np.zeros(settings.most)),
-        )
-        graph, _ = own_sweeps(0, NO_DUALS.of_resources, chain.residual)
-        records = instance.trains[state.trains], instance.search_rates.trains[state.trains]
-        tries = anneal(
-            instance.network, graph, workspace(instance), records, tables, drop_costs, settings,
-            random_seed, work,
-        )  # fmt: skip
-        legs = plan.calls["subthread"][np.arange(width) < plan.length[:, None]].astype(np.int64)
-        chain.plan = instance.routes(state.trains, plan.length, legs)
-        return tries
-
-    def _table(self, routes: Routes, width: int, default_costs: np.ndarray) -> Table:
-        instance, count = self._state.instance, len(default_costs)
-        table = Table(
-            np.zeros((count, width), CALL), np.zeros(count, np.int64), default_costs.copy()
-        )
-        routes = routes[np.argsort(routes.train)]
-        rows, (first, legs) = (
-            np.searchsorted(self._state.trains, routes.train),
-            instance.all_legs(routes),
-        )
-        table.length[rows], table.cost[rows] = np.diff(first), routes.cost
-        is_used, subthreads = (
-            np.arange(width) < table.length[:, None],
-            instance.network.subthreads[legs],
-        )
-        table.calls["subthread"][is_used] = legs
-        table.calls["time"][is_used] = subthreads["arrival"]
-        table.calls["station"][is_used] = subthreads["end"]
-        return table
+        first_seed = (parameters.seed << 32) + self._cycles * parameters.annealing_chains
+        self._searches = [
+            _Search(state, self._alone, state.incumbent, first_seed + n)
+            for n in range(parameters.annealing_chains)
+        ]
+        for search in self._searches:
+            search.settings["temperature"] = mean_delay * parameters.first_temperature
+            search.settings["cooling"] = (
+                parameters.last_temperature / parameters.first_temperature
+            ) ** (1 / self._cycle_tries)

@@ -12,13 +12,12 @@ import numpy as np
 
 from .. import effort
 from ..budget import Budget
-from ..kernels.arrays import Flags, Floats, Ints, Residual
-from ..kernels.graph import shared_resources
+from ..kernels.arrays import UNSET, Flags, Floats, Ints
 from ..kernels.multipliers import run_passes
-from ..model.capacity import fitting, occupy
-from ..model.cliques import separate
 from ..model.cost_scale import lagrangian_bound
+from ..model.occupancy import Occupancy
 from ..model.routes import NO_ROUTES, Routes, offsets
+from ..model.rows import violated_rows
 from .duals import NO_DUALS, Duals
 from .pricing import Pricer
 from .state import SearchState
@@ -33,15 +32,12 @@ class AugmentedLagrangian:
     def __init__(self, state: SearchState, budget: Budget, columns: Routes) -> None:
         self._state, self._budget = state, budget
         self._parameters = parameters = state.instance.parameters
-        self._trains, self._residual = state.trains, state.residual
+        self._trains, self._occupancy = state.trains, state.occupancy
         self.typical_cost = _typical_cost(state, columns)
-        drop_weight, penalty = parameters.first_drop_weight, parameters.penalty
-        if state.instance.is_dense:
-            drop_weight, penalty = parameters.dense_first_drop_weight, parameters.dense_penalty
-        self.drop_weight = drop_weight * self.typical_cost / state.priority_step
-        self._penalty = penalty * self.typical_cost
+        self.drop_weight = parameters.first_drop_weight * self.typical_cost / state.priority_step
+        self._penalty = parameters.penalty * self.typical_cost
         self.columns, self.values, self._idle_rounds = NO_ROUTES, np.zeros(0), np.zeros(0, np.int64)
-        self.duals, self._clique_idle_rounds = NO_DUALS, np.zeros(0, np.int64)
+        self.duals, self._row_idle_rounds = NO_DUALS, np.zeros(0, np.int64)
         self.overuse = np.inf  # By how much the values exceed capacity, over all rows.
         self._bounds: tuple[float, ...] = ()  # `bound` after each round.
         self._add(columns)
@@ -108,14 +104,12 @@ class AugmentedLagrangian:
         """A copy for some of the trains and what is left for them."""
         other = self._copy()
         other._state, other._bounds = neighbourhood, ()
-        other._restrict(neighbourhood.trains, neighbourhood.residual)
+        other._restrict(neighbourhood.trains, neighbourhood.occupancy)
         other._add(neighbourhood.incumbent)
-        cliques = other.duals.cliques
-        used = np.unique(cliques.used_by(neighbourhood.instance.catalogue, other.columns)[1])
-        other.duals = replace(
-            other.duals, cliques=cliques[used], of_cliques=other.duals.of_cliques[used]
-        )
-        other._clique_idle_rounds = other._clique_idle_rounds[used]
+        rows = other.duals.rows
+        used = np.unique(rows.used_by(neighbourhood.instance, other.columns)[1])
+        other.duals = replace(other.duals, rows=rows[used], of_rows=other.duals.of_rows[used])
+        other._row_idle_rounds = other._row_idle_rounds[used]
         return other
 
     def rounds(self, most: int) -> Iterator[int]:
@@ -134,15 +128,15 @@ class AugmentedLagrangian:
 
     def dive(self, pace: float, random: np.random.Generator | None = None) -> Routes:
         """A careful plan: fix the share `pace` of the undecided trains, solve again, and repeat."""
-        rest, plan, residual = self._copy(), NO_ROUTES, self._residual.copy()
+        rest, plan, occupancy = self._copy(), NO_ROUTES, self._occupancy.copy()
         self._budget.statistics.count("augmented_lagrangian", dives=1)
         while len(best := rest._largest_that_fit(random)):
             undecided = rest.values[best] < self._parameters.certain_value
             quota = max(int(pace * (rest.values.sum() - (~undecided).sum())), 1)
             fixed = rest.columns[best[~undecided | (np.cumsum(undecided) <= quota)]]
             plan += fixed
-            occupy(self._state.instance.catalogue, residual, fixed)
-            rest._restrict(np.setdiff1d(rest._trains, fixed.train), residual)
+            occupancy.add(self._state.instance.taken_by(fixed))
+            rest._restrict(np.setdiff1d(rest._trains, fixed.train), occupancy)
             if not undecided.any() and not rest.values.any():
                 break
             rest._update(self._parameters.passes_per_round // 2)
@@ -154,20 +148,21 @@ class AugmentedLagrangian:
         used = np.flatnonzero(self.values > 0)
         noise = random.uniform(0, self._parameters.dive_noise, len(used)) if random else 0
         order = used[np.argsort(-(self.values[used] + noise), kind="stable")]
-        return fitting(self._state.instance.catalogue, self._residual, self.columns, order)
+        return order[self._state.instance.fitting(self.columns[order], self._occupancy)]
 
     def _copy(self) -> "AugmentedLagrangian":
         other = copy.copy(self)
         other.values = self.values.copy()
         return other
 
-    def _restrict(self, trains: Ints, residual: Residual) -> None:
-        self._trains, self._residual = trains, residual
-        self._keep(np.isin(self.columns.train, trains) & self.columns.are_free(residual))
-        duals = self.duals
-        self.duals = replace(
-            duals, of_resources=duals.of_resources * (residual[duals.resources] > 0)
-        )
+    def _restrict(self, trains: Ints, occupancy: Occupancy) -> None:
+        self._trains, self._occupancy = trains, occupancy
+        self._keep(np.isin(self.columns.train, trains))
+        self._keep(self._state.instance.are_free(self.columns, occupancy))
+        if len(listed := self.duals.listed):
+            self.duals = replace(
+                self.duals, of_listed=self.duals.of_listed * occupancy.free_listed[listed]
+            )
 
     def _keep(self, which: Ints | Flags) -> None:
         self.columns, self.values = self.columns[which], self.values[which]
@@ -190,57 +185,65 @@ class AugmentedLagrangian:
         by_train = np.argsort(self.columns.train, kind="stable")
         self._keep(by_train[self._idle_rounds[by_train] < parameters.column_patience])
         columns, rows = self.columns, self._rows()
-        route, row = rows.rows_of(self._state.instance.catalogue, columns)
+        route, row = rows.rows_of(self._state.instance, columns)
         # A row without columns would only lose its dual, a little with each pass.
         duals = rows.values * (np.bincount(row, minlength=len(rows)) > 0)
         self.overuse = run_passes(
             np.r_[np.searchsorted(columns.train, self._trains), len(columns)],
             offsets(np.bincount(route, minlength=len(columns))), row, columns.cost,
-            self._drop_costs(), rows.capacities(self._residual), self.values, duals,
+            self._drop_costs(), rows.capacities(self._state.instance, self._occupancy), self.values, duals,
             self._penalty, parameters.penalty_per_dual, parameters.dual_step, passes,
+            (*np.zeros((3, len(rows))), np.zeros(len(rows), np.bool_)),
         )  # fmt: skip
         self.duals = rows.with_values(duals)
         self._budget.charge("augmented_lagrangian", effort.of_multiplier_passes(passes, len(row)))
-        self._clique_idle_rounds = (self._clique_idle_rounds + 1) * (self.duals.of_cliques <= 0)
+        self._row_idle_rounds = (self._row_idle_rounds + 1) * (self.duals.of_rows <= 0)
         self._idle_rounds = np.where(self.values > 0, 0, self._idle_rounds + 1)
 
     def _rows(self) -> Duals:
         """The rows that may bind, with their duals so far.
 
-        They are the resources that two trains want, the cliques that have lately had a dual, and
-        those that the present values violate.
+        They are the listed subthreads that two trains want, the other rows that have lately had a
+        dual, and those that the present values violate.
         """
         instance, parameters, columns = self._state.instance, self._parameters, self.columns
-        known, slots = self.duals.of_resources > 0, instance.catalogue.scratch.slots
-        users = columns.train[columns.route_of_entry]
-        resources = shared_resources(users, columns.resource, self.duals.resources[known], slots)
-        of_resources = np.r_[self.duals.of_resources[known], np.zeros(len(resources) - known.sum())]
-        if not instance.catalogue.has_conflicts:
-            return replace(NO_DUALS, resources=resources, of_resources=of_resources)
+        catalogue, known = instance.catalogue, self.duals.of_listed > 0
+        slots, positions = catalogue.scratch.slots, catalogue.listed_positions(columns.leg)
+        users = slots[positions] = columns.train[columns.route_of_leg]
+        shared = positions[slots[positions] != users]
+        slots[shared] = np.arange(len(shared))
+        slots[self.duals.listed[known]] = slots[-1] = UNSET
+        shared = shared[slots[shared] == np.arange(len(shared))]  # Each once, if it is new.
+        slots[positions] = slots[self.duals.listed] = slots[-1] = 0
+        listed = np.concatenate([self.duals.listed[known], shared])
+        of_listed = np.concatenate([self.duals.of_listed[known], np.zeros(len(shared))])
+        if not catalogue.has_conflicts and not catalogue.has_places:
+            return replace(NO_DUALS, listed=listed, of_listed=of_listed)
 
-        kept, used = self._clique_idle_rounds < parameters.clique_patience, self.values > 0
-        cliques, support = self.duals.cliques[kept], columns[used]
-        new = separate(instance, support, self.values[used], cliques, parameters.clique_violation)
-        work = effort.of_separation(len(support.resource), len(cliques.leg))
-        self._budget.charge("separation", work, rounds=1, cliques=len(new))
-        self._clique_idle_rounds = np.r_[
-            self._clique_idle_rounds[kept], np.zeros(len(new), np.int64)
-        ]
-        of_cliques = np.r_[self.duals.of_cliques[kept], np.zeros(len(new))]
-        return Duals(resources, of_resources, cliques + new, of_cliques)
+        kept, used = self._row_idle_rounds < parameters.clique_patience, self.values > 0
+        rows, support = self.duals.rows[kept], columns[used]
+        new = violated_rows(
+            instance, self._occupancy, support, self.values[used], rows, parameters.clique_violation
+        )
+        work = effort.of_separation(len(support.leg), len(rows.low))
+        self._budget.charge("separation", work, rounds=1, rows=len(new))
+        self._row_idle_rounds = np.r_[self._row_idle_rounds[kept], np.zeros(len(new), np.int64)]
+        return Duals(
+            listed, of_listed, rows + new, np.r_[self.duals.of_rows[kept], np.zeros(len(new))]
+        )
 
     def _price(self) -> float:
         """Add each train's best route at the present duals, and return the Lagrangian bound."""
         drop_costs = self._drop_costs()
-        pricer = Pricer(self._state.instance, self._trains, self._residual, self._budget)
+        pricer = Pricer(self._state.instance, self._trains, self._occupancy, self._budget)
         # No route need be looked at that is dearer than one that the train already has.
         instance, cutoffs = self._state.instance, drop_costs.copy()
-        known = self.columns.cost + self.duals.of_routes(instance.catalogue, self.columns)
+        known = self.columns.cost + self.duals.of_routes(instance, self.columns)
         positions = np.searchsorted(self._trains, self.columns.train)
         np.minimum.at(cutoffs, positions, instance.scale.with_tie_break(known))
         priced = pricer.price(self.duals.positive(), cutoffs)
         self._add(priced.routes)
-        capacity_value = self.duals.capacity_value(self._residual)
+        capacity_value = self.duals.capacity_value(instance, self._occupancy)
         return lagrangian_bound(np.minimum(priced.bound, drop_costs), capacity_value)
 
 
@@ -251,7 +254,6 @@ def _typical_cost(state: SearchState, routes: Routes) -> float:
     """
     if not len(routes):
         return 1.0
-    instance = state.instance
-    legs = instance.network.subthreads[instance.all_legs(routes)[1]]
+    legs = state.instance.catalogue.records(routes.leg)
     running = float((legs["arrival"] - legs["departure"]).sum()) / 60 / len(routes)
     return max(float(np.abs(routes.cost).mean()), running / 2)

@@ -76,8 +76,6 @@ class BranchAndPrice:
         if self._root_iteration and not self._prunes(-math.inf):
             parameters = self._state.instance.parameters
             most = min(nodes * parameters.milp_columns_per_node, parameters.max_milp_columns)
-            if self._state.instance.is_dense:
-                most = min(most, parameters.dense_max_milp_columns)
             solution, drop_weight, _ = self._root_iteration
             solve_by_enumeration(
                 self._state, self._budget, solution.duals, drop_weight, self._for_priority, most,
@@ -103,12 +101,12 @@ class BranchAndPrice:
             return bound, None
         self._budget.statistics.count("branch_and_price", nodes=1)
         must_run = (node.must_run | (state.priority > allowance)) & ~node.must_drop
-        solution = None
+        solution, rounds_often = None, state.instance.parameters.plans_from_lp
         for iteration in self._generation.iterations(
             replace(node, must_run=must_run), None if self._for_priority else allowance
         ):
             solution, drop_weight, lagrangian = iteration
-            if not state.instance.is_dense:
+            if rounds_often:
                 self._round(solution)
             if node is self._root:
                 self._root_iteration = iteration
@@ -120,7 +118,7 @@ class BranchAndPrice:
             yield
             if self._prunes(bound):
                 break
-        if solution and state.instance.is_dense:  # There rounding is slow, and seldom gains.
+        if solution and not rounds_often:
             self._round(solution)
         return bound, solution
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.arrays import ANY, Flags, Floats, Ints
-from ..model.capacity import components
+from ..kernels.arrays import ANY, ARC_SHIFT, Flags, Floats, Ints
 from ..model.cost_scale import INTEGRALITY_TOLERANCE
 from ..model.routes import Routes
 from .duals import Duals
@@ -20,7 +19,7 @@ class Node:
 
     must_run: Flags
     must_drop: Flags
-    bans: Ints  # Subthreads that trains may not use. See BAN_TRAIN.
+    bans: Ints  # Legs that trains may not use. See BAN_TRAIN.
 
     @classmethod
     def root(cls, state: SearchState) -> "Node":
@@ -28,9 +27,9 @@ class Node:
         return cls(nobody, nobody, NO_BANS)
 
     def banning(
-        self, trains: Ints, first: int | Ints, stop: int | Ints, stretch: int = ANY
+        self, trains: Ints, first: int | Ints, last: int | Ints, stretch: int = ANY
     ) -> "Node":
-        rows = np.stack(np.broadcast_arrays(trains, stretch, first, stop), axis=1)
+        rows = np.stack(np.broadcast_arrays(trains, stretch, first, last), axis=1)
         return replace(self, bans=np.r_[self.bans, rows])
 
 
@@ -59,8 +58,8 @@ def _on_fraction(
     fractional &= _in_worst_component(state, support, values, solution.drop_weight, fractional)
     routes, values = support[fractional], values[fractional]
     dropped = solution.dropped * np.isin(state.trains, routes.train)
-    records, stations = state.instance.trains, len(state.instance.network.station_first)
-    if state.instance.is_dense and (
+    records, stations = state.instance.trains, len(state.instance.network.stations)
+    if state.instance.parameters.own_cliques and (
         children := _on_clique(state, node, routes, values, solution.duals)
     ):
         return children
@@ -84,7 +83,7 @@ def _in_worst_component(
     Most fractions are only ties, and branching on those doubles the tree for nothing.
     """
     plan = state.incumbent
-    label = components(state.instance.catalogue, support + plan, len(state.instance.trains))
+    label = state.instance.components(support + plan)
     drop_cost = drop_weight * state.instance.priority
     in_plan = np.bincount(label[plan.train], plan.cost - drop_cost[plan.train], len(label))
     in_lp = np.bincount(
@@ -121,23 +120,26 @@ def _on_clique(
     On an open line this decides which train goes first, where a ban on one subthread would only
     move a train by a minute.
     """
-    cliques, count = duals.cliques, len(state.instance.trains)
-    route, clique = cliques.used_by(state.instance.catalogue, routes)
+    are_cliques, count = duals.rows.are_cliques(state.instance), len(state.instance.trains)
+    cliques = duals.rows[are_cliques]
+    route, clique = cliques.used_by(state.instance, routes)
     pairs, pair_of_entry = np.unique(clique * count + routes.train[route], return_inverse=True)
     own, clique = np.bincount(pair_of_entry, values[route]), pairs // count
     fractionality = np.minimum(own, np.bincount(clique, own)[clique] - own)
     if fractionality.max(initial=0) <= INTEGRALITY_TOLERANCE:
         return []
     # A clique with many members holds a train back for long.
-    weight = np.diff(cliques.first) * np.sqrt(duals.of_cliques)
+    intervals = np.maximum(state.instance.network.arcs["interval"][cliques.low >> ARC_SHIFT], 1)
+    sizes = np.bincount(cliques.row_of_span, (cliques.high - cliques.low) // intervals + 1)
+    weight = sizes * np.sqrt(duals.of_rows[are_cliques])
     score = fractionality * weight[clique] + INTEGRALITY_TOLERANCE * own
     best = int(np.argmax(np.where(fractionality > INTEGRALITY_TOLERANCE, score, -1)))
     members = cliques[clique[[best]]]
     applies = (members.train == state.trains[:, None]) | (members.train == ANY)
     position, member = np.nonzero(applies)
-    trains, legs = state.trains[position], members.leg[member]
+    trains, low, high = state.trains[position], members.low[member], members.high[member]
     inside = trains == pairs[best] % count
-    return [node.banning(trains[side], legs[side], legs[side] + 1) for side in (~inside, inside)]
+    return [node.banning(trains[side], low[side], high[side]) for side in (~inside, inside)]
 
 
 def _on_subthread(
@@ -147,9 +149,8 @@ def _on_subthread(
 
     `party` gives the same number to trains that are to be treated as one.
     """
-    count = len(state.instance.catalogue)
-    is_leg = routes.resource < count
-    route, leg = routes.route_of_entry[is_leg], routes.resource[is_leg]
+    (legs, leg), route = np.unique(routes.leg, return_inverse=True), routes.route_of_leg
+    count = len(legs)
     pairs, pair_of_entry = np.unique(party[routes.train[route]] * count + leg, return_inverse=True)
     own = np.bincount(pair_of_entry, values[route])
     _, leg_of_pair = np.unique(pairs % count, return_inverse=True)
@@ -157,37 +158,33 @@ def _on_subthread(
     fractionality = np.minimum(own, others)
     if fractionality.max() <= INTEGRALITY_TOLERANCE:
         return []
-    with duals.for_all_trains(state.instance.catalogue) as dense:
-        dual = dense[pairs % count] if len(dense) else 0
+    with duals.as_prices(state.instance) as prices:
+        positions = state.instance.catalogue.listed_positions(legs[pairs % count])
+        dual = prices.of_listed[positions] if len(prices.of_listed) else 0
     weight = np.minimum(dual, state.instance.parameters.max_branching_dual) + 1
     # Of two parties on one subthread, the one with more of it is tried first.
     score = fractionality * weight + INTEGRALITY_TOLERANCE * own
     best = int(np.argmax(np.where(fractionality > INTEGRALITY_TOLERANCE, score, -1)))
-    owner, subthread = divmod(int(pairs[best]), count)
-    inside = party[state.trains] == owner
-    return [
-        node.banning(state.trains[side], subthread, subthread + 1) for side in (~inside, inside)
-    ]
+    inside, subthread = party[state.trains] == pairs[best] // count, legs[pairs[best] % count]
+    return [node.banning(state.trains[side], subthread, subthread) for side in (~inside, inside)]
 
 
 def _on_divergence(state: SearchState, node: Node, routes: Routes, values: Floats) -> list[Node]:
-    """Where two routes of a train part, it leaves either by an early subthread or by a late one."""
+    """Where two routes of a train part, it leaves by a leg either below or from some number."""
     instance = state.instance
     order = np.argsort(-values, kind="stable")
     for main in order.tolist():
         siblings = order[(routes.train[order] == routes.train[main]) & (order != main)]
         if len(siblings):
-            pairs = zip(
-                instance.legs(routes, main), instance.legs(routes, siblings[0]), strict=False
-            )
+            pairs = zip(routes.legs_of(main), routes.legs_of(siblings[0]), strict=False)
             one, other = next((int(one), int(other)) for one, other in pairs if one != other)
-            station = instance.network.subthreads[one]["start"]
-            first, stop = instance.network.station_first[station : station + 2]
+            station = instance.network.arcs[one >> ARC_SHIFT]["start"]
+            first, end = instance.network.first_arc[station : station + 2] << ARC_SHIFT
             route, middle = routes[np.array([main])], max(one, other)
-            stretch = int(instance.stretches(route)[route.resource == one][0])
+            stretch = int(instance.stretches(route)[route.leg == one][0])
             children = [
-                node.banning(route.train, middle, stop, stretch),
-                node.banning(route.train, first, middle, stretch),
+                node.banning(route.train, middle, end - 1, stretch),
+                node.banning(route.train, first, middle - 1, stretch),
             ]
             return children if one < other else children[::-1]
     return []

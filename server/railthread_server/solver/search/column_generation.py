@@ -38,11 +38,11 @@ class ColumnGeneration:
     ) -> None:
         """`columns` are promising routes, and `rows` has the rows that are likely to bind."""
         self._state = state
-        self._pricer = Pricer(state.instance, state.trains, state.residual, budget)
+        self._pricer = Pricer(state.instance, state.trains, state.occupancy, budget)
         self._master = Master(state, budget)
         self._master.add_columns(state.incumbent + columns)
         if len(rows := rows.positive()):
-            self._master.add_rows(rows.resources, rows.cliques)
+            self._master.add_rows(rows.listed, rows.rows)
 
     @property
     def columns(self) -> Routes:
@@ -86,12 +86,14 @@ class ColumnGeneration:
             priced = self._pricer.price(solution.duals, cutoffs, node.bans)
             drop_costs = np.where(node.must_run, np.inf, drop_weight * state.priority)
             least = np.minimum(priced.bound, drop_costs)[~node.must_drop]
-            bound = lagrangian_bound(least, solution.duals.capacity_value(state.residual))
+            bound = lagrangian_bound(
+                least, solution.duals.capacity_value(state.instance, state.occupancy)
+            )
             yield Iteration(solution, drop_weight, bound)
 
             if master.add_columns(priced.routes):
                 continue
-            if not priced.exact.all() and self._pricer.raise_label_limit():
+            if not priced.exact.all() and self._pricer.raise_work_limit():
                 continue
             excess = 0.0 if allowance is None else solution.excess
             if excess + solution.dropped[node.must_run].sum() <= INTEGRALITY_TOLERANCE:
@@ -125,12 +127,12 @@ def lp_duals(state: SearchState, budget: Budget, tolerance: float | None = None)
 def least_values(state: SearchState, duals: Duals, budget: Budget) -> Floats:
     """What each train pays at some duals: for its best route, or else for being dropped."""
     drop_costs = state.lexicographic_weight * state.priority.astype(np.float64)
-    priced = Pricer(state.instance, state.trains, state.residual, budget).price(duals, drop_costs)
+    priced = Pricer(state.instance, state.trains, state.occupancy, budget).price(duals, drop_costs)
     least: Floats = np.minimum(priced.bound, drop_costs)
     return least
 
 
-def bound_at(state: SearchState, duals: Duals) -> float:
+def bound_at(state: SearchState, duals: Duals, budget: Budget) -> float:
     """The same kind of bound as `LpDuals.bound`, from any duals that are not negative."""
-    least = least_values(state, duals, Budget())
-    return lagrangian_bound(least, duals.capacity_value(state.residual))
+    least = least_values(state, duals, budget)
+    return lagrangian_bound(least, duals.capacity_value(state.instance, state.occupancy))

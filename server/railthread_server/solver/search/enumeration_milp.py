@@ -10,9 +10,9 @@ import numpy as np
 
 from ..budget import Budget
 from ..kernels.arrays import Ints
-from ..model.cliques import Cliques, cover
 from ..model.cost_scale import lagrangian_bound
 from ..model.routes import Routes
+from ..model.rows import Rows, covering_rows
 from .duals import NO_DUALS, Duals
 from .pricing import Pricer
 from .state import SearchState
@@ -43,7 +43,7 @@ def solve_by_enumeration(
 ) -> None:
     """Look for a plan that drops less, or else costs less. Gives up beyond `most` routes."""
     instance = state.instance
-    pricer = Pricer(instance, state.trains, state.residual, budget)
+    pricer = Pricer(instance, state.trains, state.occupancy, budget)
     least = np.minimum(pricer.price(duals).bound, drop_weight * state.priority)
     # The most that a better plan can have of cost + drop_weight * dropped.
     if for_priority:
@@ -51,21 +51,21 @@ def solve_by_enumeration(
     else:
         target = instance.scale.dearest_improvement(state.cost) + drop_weight * state.dropped
     # That sum is at least the Lagrangian bound plus the reduced cost of any one of its routes.
-    gap = target - lagrangian_bound(least, duals.capacity_value(state.residual))
-    routes = pricer.enumerate(duals, least + gap, most)
-    budget.statistics.count("enumeration", attempts=1, columns=len(routes or ()))
-    if routes is None:
+    gap = target - lagrangian_bound(least, duals.capacity_value(instance, state.occupancy))
+    found = pricer.enumerate(duals, least + gap, most)
+    budget.statistics.count("enumeration", attempts=1, columns=len(found[0]) if found else 0)
+    if found is None:
         return
-    routes = state.incumbent + routes.unless_in(state.incumbent)
-    if (cliques := cover(instance, routes.resource)) is not None:
-        _solve_set_packing(state, budget, routes, cliques, for_priority, effort)
+    routes = state.incumbent + found[0].unless_in(state.incumbent)
+    if (rows := covering_rows(instance, state.occupancy, routes)) is not None:
+        _solve_set_packing(state, budget, routes, rows, for_priority, effort)
 
 
 def _solve_set_packing(
     state: SearchState,
     budget: Budget,
     routes: Routes,
-    cliques: Cliques,
+    rows: Rows,
     for_priority: bool,
     effort: float,
 ) -> None:
@@ -78,15 +78,15 @@ def _solve_set_packing(
         model.add_hint(variable, position < len(state.incumbent))
     for _, sharing in _by_key(routes.train, np.arange(len(routes))):
         model.add_at_most_one(chosen[route] for route in sharing)
-    for resource, sharing in _by_key(routes.resource, routes.route_of_entry):
+    route_in_row, row = rows.used_by(state.instance, routes)
+    capacities = rows.capacities(state.instance, state.occupancy).astype(int).tolist()
+    by_leg = [(1, sharing) for _, sharing in _by_key(routes.leg, routes.route_of_leg)]
+    for capacity, sharing in by_leg + [
+        (capacities[each], its) for each, its in _by_key(row, route_in_row)
+    ]:
         budget.check()
-        if len(np.unique(routes.train[sharing])) > (capacity := int(state.residual[resource])):
-            model.add(LinearExpr.sum([chosen[route] for route in sharing]) <= capacity)
-    route_in_clique, clique = cliques.used_by(state.instance.catalogue, routes)
-    for _, sharing in _by_key(clique, route_in_clique):
-        budget.check()
-        if np.ptp(routes.train[sharing]):
-            model.add_at_most_one(chosen[route] for route in sharing)
+        if len(set(routes.train[sharing].tolist())) > capacity:
+            model.add(LinearExpr.sum([chosen[route] for route in sharing.tolist()]) <= capacity)
     served = LinearExpr.weighted_sum(chosen, state.instance.priority[routes.train].tolist())
     dropped = int(state.priority.sum()) - served
     model.add(dropped <= state.dropped)

@@ -9,10 +9,9 @@ import numpy as np
 from .. import effort
 from ..budget import Budget
 from ..kernels.arrays import Floats, Ints
-from ..model.capacity import clashes
 from ..parameters import NeighbourhoodKind
-from .augmented_lagrangian import AugmentedLagrangian
 from .branch_and_price import BranchAndPrice
+from .relaxation import Relaxation
 from .state import SearchState
 
 _LEAST_REGRET = 1e-6  # So that a train without any can still be drawn.
@@ -21,20 +20,26 @@ _LEAST_REGRET = 1e-6  # So that a train without any can still be drawn.
 class LargeNeighbourhoodSearch:
     """Each try frees a set of trains that stand in each other's way, while the others stay."""
 
-    def __init__(self, state: SearchState, relaxation: AugmentedLagrangian, budget: Budget) -> None:
+    name = "neighbourhoods"
+
+    def __init__(self, state: SearchState, relaxation: Relaxation, budget: Budget) -> None:
         self._state, self._relaxation, self._budget = state, relaxation, budget
         self._parameters = state.instance.parameters
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(self._parameters.seed)
         self._effort_by_kind: dict[NeighbourhoodKind, float] = defaultdict(float)
         self._tries_by_train = np.zeros(len(state.instance.trains))
+        self.failures, self.effort = 0, 0.0  # The tries in a row without a gain, and its effort.
 
-    def improve(self) -> bool:
-        """Make one try, of the kind that has had least effort. Return whether it gained."""
+    def share(self) -> float:
+        return float(self._relaxation.is_guiding and self.name not in self._parameters.without)
+
+    def step(self) -> None:
+        """Make one try, of the kind that has had least effort."""
         state, budget, parameters = self._state, self._budget, self._parameters
-        size, seeds, steps = kind = min(self._kinds(), key=self._effort_by_kind.__getitem__)
+        size, seeds, steps, _ = kind = min(self._kinds(), key=self._effort_by_kind.__getitem__)
         before, dropped = budget.effort, state.dropped
         part, rest = state.neighbourhood(self._choose(size, seeds))
-        relaxation = self._relaxation.restricted_to(part)
+        relaxation = self._relaxation.lp.restricted_to(part)
         if steps:
             search = BranchAndPrice(part, budget, relaxation.columns, relaxation.duals)
             deque(islice(search.steps(), steps), 0)
@@ -44,22 +49,24 @@ class LargeNeighbourhoodSearch:
             found = part.merged(relaxation.dive(parameters.neighbourhood_dive_pace, self._random))
         # A plan that is only as good is still a new place to go on from.
         improved = state.offer(rest + found, accept_equal=True)
-        work = effort.of_choosing_a_neighbourhood(len(self._relaxation.columns.resource))
-        budget.charge("lns", work, tries=1, improvements=improved)
+        work = effort.of_choosing_a_neighbourhood(len(self._relaxation.lp.columns.leg))
+        budget.charge(self.name, work, tries=1, improvements=improved)
         gained = state.dropped < dropped or (improved and state.priority_proved)
         discount = parameters.success_discount if gained else 1
         self._effort_by_kind[kind] += (budget.effort - before) * discount
-        return improved
-
-    def _kinds(self) -> tuple[NeighbourhoodKind, ...]:
-        state, parameters = self._state, self._parameters
-        if state.instance.is_dense:
-            return parameters.dense_neighbourhoods
-        return (
-            *(() if state.priority_proved else parameters.priority_neighbourhoods),
-            *parameters.neighbourhoods,
-            *(kind for kind in parameters.large_neighbourhoods if kind.trains < len(state.trains)),
+        self.failures, self.effort = (
+            0 if improved else self.failures + 1,
+            self.effort + budget.effort - before,
         )
+
+    def _kinds(self) -> list[NeighbourhoodKind]:
+        state = self._state
+        return [
+            kind
+            for kind in self._parameters.neighbourhoods
+            if (kind.seeds == 1 or kind.trains < len(state.trains))
+            and not (kind.for_priority and state.priority_proved)
+        ]
 
     def _regret(self) -> Floats:
         """Each train's part in the gap between the incumbent and the LP.
@@ -67,17 +74,18 @@ class LargeNeighbourhoodSearch:
         That is the reduced cost of its route, plus the duals of the capacity that it uses in the LP
         and that the incumbent leaves idle.
         """
-        state, relaxation = self._state, self._relaxation
+        state, relaxation, instance = self._state, self._relaxation.lp, self._state.instance
         plan, columns, duals = state.incumbent, relaxation.columns, relaxation.duals
-        catalogue = state.instance.catalogue
         paid = relaxation.drop_weight * state.instance.priority.astype(np.float64)
         least = paid.copy()
-        np.minimum.at(least, columns.train, columns.cost + duals.of_routes(catalogue, columns))
-        paid[plan.train] = plan.cost + duals.of_routes(catalogue, plan)
-        load = np.bincount(duals.rows_of(catalogue, plan)[1], minlength=len(duals))
-        idle = duals.with_values(duals.values * (load < duals.capacities(state.residual)))
+        np.minimum.at(least, columns.train, columns.cost + duals.of_routes(instance, columns))
+        paid[plan.train] = plan.cost + duals.of_routes(instance, plan)
+        load = np.bincount(duals.rows_of(instance, plan)[1], minlength=len(duals))
+        idle = duals.with_values(
+            duals.values * (load < duals.capacities(instance, state.occupancy))
+        )
         wasted = np.bincount(
-            columns.train, relaxation.values * idle.of_routes(catalogue, columns), len(paid)
+            columns.train, relaxation.values * idle.of_routes(instance, columns), len(paid)
         )
         return np.maximum(paid - least, 0) + wasted
 
@@ -86,14 +94,14 @@ class LargeNeighbourhoodSearch:
 
         Distances are random, but the more of a route the LP uses, the nearer its holders are.
         """
-        plan, columns = self._state.incumbent, self._relaxation.columns
-        column, route = clashes(self._state.instance.catalogue, columns, plan)
-        wanting, holding = columns.train[column], plan.train[route]
+        lp = self._relaxation.lp
+        column, holding = self._state.instance.clashes(lp.columns, self._state.incumbent)
+        wanting = lp.columns.train[column]
         clash = holding != wanting
         count = len(self._tries_by_train)
         pairs, pair_of = np.unique(wanting[clash] * count + holding[clash], return_inverse=True)
         strength = np.zeros(len(pairs))
-        values = self._relaxation.values[column[clash]]
+        values = lp.values[column[clash]]
         np.maximum.at(strength, pair_of, values + self._parameters.rival_floor)
         distances = self._random.exponential(size=len(pairs)) / strength
         rivals = defaultdict(list)

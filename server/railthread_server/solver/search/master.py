@@ -8,9 +8,9 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from .. import effort
 from ..budget import Budget
 from ..kernels.arrays import Flags, Floats, Ints
-from ..model.cliques import NO_CLIQUES, Cliques, separate
 from ..model.cost_scale import INTEGRALITY_TOLERANCE
 from ..model.routes import NO_ROUTES, Routes
+from ..model.rows import NO_ROWS, Rows, violated_rows
 from .duals import Duals
 from .state import SearchState
 
@@ -38,8 +38,8 @@ class MasterSolution(NamedTuple):
 class Master:
     """Each train takes routes or is dropped, within capacity and an allowance of dropped priority.
 
-    The allowance can be exceeded at a cost, so the LP always has a solution. A resource or a
-    clique gets its row only once a solution has overused it, which most never are.
+    The allowance can be exceeded at a cost, so the LP always has a solution. A row is added only
+    once a solution has violated it, which most never are.
     """
 
     def __init__(self, state: SearchState, budget: Budget) -> None:
@@ -56,10 +56,10 @@ class Master:
             self._train_rows[train] = solver.Constraint(1, 1)
             self._train_rows[train].SetCoefficient(drop, 1)
         self._drop_terms = np.zeros((len(self._drops), 2))
-        self._resource_rows: dict[int, Any] = {}
-        self._cliques = NO_CLIQUES
-        self._clique_rows: list[Any] = []
-        self._is_clique = np.zeros(0, np.bool_)  # By capacity row.
+        self._listed_constraints: dict[int, Any] = {}  # By position.
+        self._rows = NO_ROWS
+        self._row_constraints: list[Any] = []
+        self._is_listed = np.zeros(0, np.bool_)  # By constraint on capacity.
         self._variables: list[Any] = []
         self._disabled = np.zeros(0, np.bool_)
         self._primal_feasible = True
@@ -71,47 +71,51 @@ class Master:
     def add_columns(self, routes: Routes) -> int:
         """Add the routes that are new, and return how many those are."""
         routes = routes.unless_in(self.columns)
-        resources, first = routes.resource.tolist(), routes.first.tolist()
+        positions = self._state.instance.catalogue.listed_positions(routes.leg).tolist()
+        first, constraints = routes.first.tolist(), self._listed_constraints
         for route, (train, cost) in enumerate(
             zip(routes.train.tolist(), routes.cost.tolist(), strict=True)
         ):
             self._variables.append(variable := self._solver.NumVar(0, np.inf, ""))
             self._objective.SetCoefficient(variable, cost)
             self._train_rows[train].SetCoefficient(variable, 1)
-            for resource in resources[first[route] : first[route + 1]]:
-                if resource in self._resource_rows:
-                    self._resource_rows[resource].SetCoefficient(variable, 1)
-        self._fill(self._clique_rows, self._cliques, routes, len(self.columns))
+            for position in positions[first[route] : first[route + 1]] if constraints else ():
+                if position in constraints:
+                    constraints[position].SetCoefficient(variable, 1)
+        self._fill(self._row_constraints, self._rows, routes, len(self.columns))
         self.columns += routes
         self._disabled = np.r_[self._disabled, np.zeros(len(routes), np.bool_)]
         self._budget.statistics.count("master", columns=len(routes))
         return len(routes)
 
-    def add_rows(self, resources: Ints, cliques: Cliques) -> None:
-        """Add rows for some resources and cliques, which have none yet."""
-        columns, solver = self.columns, self._solver
-        for resource in resources.tolist():
-            capacity = max(int(self._state.residual[resource]), 0)
-            self._resource_rows[resource] = solver.Constraint(-np.inf, capacity)
-        entries = np.isin(columns.resource, resources)
-        routes = columns.route_of_entry[entries].tolist()
-        for resource, route in zip(columns.resource[entries].tolist(), routes, strict=True):
-            self._resource_rows[resource].SetCoefficient(self._variables[route], 1)
-        rows = [solver.Constraint(-np.inf, 1) for _ in range(len(cliques))]
-        self._fill(rows, cliques, columns, 0)
-        self._cliques += cliques
-        self._clique_rows += rows
-        self._is_clique = (
-            np.r_[self._is_clique, [False] * len(resources), [True] * len(cliques)] > 0
+    def add_rows(self, listed: Ints, rows: Rows) -> None:
+        """Add constraints for some listed subthreads and other rows, which have none yet."""
+        columns, solver, state = self.columns, self._solver, self._state
+        for position in listed.tolist():
+            self._listed_constraints[position] = solver.Constraint(-np.inf, 1)
+        if len(listed):
+            positions = state.instance.catalogue.listed_positions(columns.leg)
+            entries = np.isin(positions, listed)
+            for position, route in zip(
+                positions[entries].tolist(), columns.route_of_leg[entries].tolist(), strict=True
+            ):
+                self._listed_constraints[position].SetCoefficient(self._variables[route], 1)
+        capacities = rows.capacities(state.instance, state.occupancy).tolist()
+        constraints = [solver.Constraint(-np.inf, capacity) for capacity in capacities]
+        self._fill(constraints, rows, columns, 0)
+        self._rows += rows
+        self._row_constraints += constraints
+        self._is_listed = np.concatenate(
+            [self._is_listed, np.arange(len(listed) + len(rows)) < len(listed)]
         )
         self._primal_feasible = False
-        self._budget.statistics.count("master", rows=len(resources), cliques=len(cliques))
+        self._budget.statistics.count("master", subthreads=len(listed), rows=len(rows))
 
-    def _fill(self, rows: list[Any], cliques: Cliques, routes: Routes, first: int) -> None:
-        """Set the coefficients in the rows of some cliques, for the columns from `first` on."""
-        route, clique = cliques.used_by(self._state.instance.catalogue, routes)
-        for column, row in zip((route + first).tolist(), clique.tolist(), strict=True):
-            rows[row].SetCoefficient(self._variables[column], 1)
+    def _fill(self, constraints: list[Any], rows: Rows, routes: Routes, first: int) -> None:
+        """Set the coefficients in the constraints of some rows, for the columns from `first` on."""
+        route, used = rows.used_by(self._state.instance, routes)
+        for column, row in zip((route + first).tolist(), used.tolist(), strict=True):
+            constraints[row].SetCoefficient(self._variables[column], 1)
 
     def disable(self, disabled: Flags) -> None:
         """Fix exactly these columns at zero."""
@@ -146,8 +150,8 @@ class Master:
             if not self._add_violated_rows(values):
                 break
         dual = np.array(response.dual_value)
-        of_rows, resources = -dual[1 + trains :], np.fromiter(self._resource_rows, np.int64)
-        duals = Duals(resources, of_rows[~self._is_clique], self._cliques, of_rows[self._is_clique])
+        of_rows, listed = -dual[1 + trains :], np.fromiter(self._listed_constraints, np.int64)
+        duals = Duals(listed, of_rows[self._is_listed], self._rows, of_rows[~self._is_listed])
         return MasterSolution(
             values=values,
             dropped=primal[1 : 1 + trains],
@@ -161,16 +165,24 @@ class Master:
         """Return whether there were any."""
         instance, used = self._state.instance, np.flatnonzero(values > 0)
         support, values = self.columns[used], values[used]
-        resources, entry = np.unique(support.resource, return_inverse=True)
-        load = np.bincount(entry, values[support.route_of_entry], len(resources))
-        overused = resources[load > self._state.residual[resources] + INTEGRALITY_TOLERANCE]
-        overused = np.setdiff1d(overused, list(self._resource_rows)).astype(np.int64)
-        cliques = separate(instance, support, values, self._cliques, INTEGRALITY_TOLERANCE)
-        if instance.catalogue.has_conflicts:
-            work = effort.of_separation(len(support.resource), len(self._cliques.leg))
-            self._budget.charge("separation", work, rounds=1)
-        if found := len(overused) + len(cliques) > 0:
-            self.add_rows(overused, cliques)
+        catalogue, overused = instance.catalogue, used[:0]
+        if len(instance.network.listed):
+            positions, entry = np.unique(
+                catalogue.listed_positions(support.leg), return_inverse=True
+            )
+            load = np.bincount(entry, values[support.route_of_leg], len(positions))
+            known = {*self._listed_constraints, len(instance.network.listed)}
+            candidates = positions[load > 1 + INTEGRALITY_TOLERANCE].tolist()
+            overused = np.array([each for each in candidates if each not in known], np.int64)
+        rows = violated_rows(
+            instance, self._state.occupancy, support, values, self._rows, INTEGRALITY_TOLERANCE
+        )
+        if catalogue.has_conflicts:
+            self._budget.charge(
+                "separation", effort.of_separation(len(support.leg), len(self._rows.low)), rounds=1
+            )
+        if found := len(overused) + len(rows) > 0:
+            self.add_rows(overused, rows)
         return found
 
     def _run_simplex(self) -> Any:

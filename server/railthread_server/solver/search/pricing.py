@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -11,17 +12,28 @@ from railthread_server.cores import usable_cores
 
 from .. import effort
 from ..budget import Budget
-from ..kernels.arrays import BAN_TRAIN, Flags, Floats, Ints, PricedGraph, Residual
-from ..kernels.enumeration import routes_up_to
+from ..kernels.arrays import UNSET, Flags, Floats, Ints, Prices, Records
 from ..kernels.lanes import LANES
-from ..kernels.rules import banned_routes
-from ..model.capacity import occupy
+from ..kernels.routing import list_routes
 from ..model.instance import Instance, SearchRates
-from ..model.routes import NO_ROUTES, Routes, join, offsets
+from ..model.occupancy import Occupancy
+from ..model.routes import NO_ROUTES, Routes, join
+from ..model.rows import rows_paid
 from .duals import NO_DUALS, Duals
-from .route_search import NO_BANS, Found, SharedSweep, own_sweeps, search_routes, workspace
+from .route_search import (
+    NO_BANS,
+    NO_PRICES,
+    Found,
+    SharedSweep,
+    limited_workspace,
+    new_requests,
+    search_routes,
+    with_bans,
+)
 
 _MOST_THREADS = 16  # Sweeps are bound by memory, so more threads gain nothing.
+_WORK_PER_ROUTE = 3_000  # In listing routes. It limits the time spent in dead ends.
+_MOST_LEGS_LISTED = 5_000_000  # Of one train's routes.
 
 THREADS = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS), "pricing")
 
@@ -31,11 +43,11 @@ class PricingResult(NamedTuple):
 
     routes: Routes
     bound: Floats  # A lower bound on cost plus duals over all routes of the train.
-    exact: Flags  # False where the search ran out of labels.
+    exact: Flags  # False where the search gave up.
 
 
 class _Block(NamedTuple):
-    """Trains that are searched together: with one shared sweep, or each with its own."""
+    """Trains that are searched together, with one shared sweep or with none."""
 
     positions: Ints
     shares_sweep: bool
@@ -43,17 +55,17 @@ class _Block(NamedTuple):
 
 def _blocks(instance: Instance, trains: Ints, with_duals: bool) -> list[_Block]:
     parameters, shares_sweep = instance.parameters, instance.shares_sweep[trains]
-    own_size = parameters.own_sweep_size_with_duals if with_duals else parameters.own_sweep_size
+    own_size = parameters.own_search_size_with_duals if with_duals else parameters.own_search_size
     sharing = np.flatnonzero(shares_sweep)
     _, lane = np.unique(instance.trains["destination"][trains[sharing]], return_inverse=True)
     blocks = []
     for block in range(lane.max(initial=-1) // LANES + 1):
         positions = sharing[lane // LANES == block]
-        if len(positions) * own_size >= len(instance.catalogue):
+        if len(positions) * own_size >= len(instance.network.listed):
             blocks.append(_Block(positions, True))
         else:
             shares_sweep[positions] = False
-    others, size = np.flatnonzero(~shares_sweep), parameters.own_sweeps_per_call
+    others, size = np.flatnonzero(~shares_sweep), parameters.own_searches_per_call
     return blocks + [_Block(others[at : at + size], False) for at in range(0, len(others), size)]
 
 
@@ -62,21 +74,21 @@ def _shared_count(blocks: list[_Block]) -> int:
 
 
 class Pricer:
-    """Finds routes for some trains, given in ascending order, within a residual capacity."""
+    """Finds routes for some trains, given in ascending order, beside what is occupied."""
 
     def __init__(
         self,
         instance: Instance,
         trains: Ints,
-        residual: Residual,
+        occupancy: Occupancy,
         budget: Budget,
         rates: SearchRates | None = None,
     ) -> None:
         """`rates` replace the instance's own tie-break, and are only for `insert`."""
         self._instance, self._trains = instance, trains
-        self._residual, self._budget = residual, budget
+        self._occupancy, self._budget = occupancy, budget
         self._rates = rates or instance.search_rates
-        self._label_limit = instance.parameters.label_limit
+        self._work_limit = instance.parameters.search_work
         self._blocks = cache(partial(_blocks, instance, trains))
 
     def price(
@@ -86,37 +98,31 @@ class Pricer:
         instance, blocks = self._instance, self._blocks(len(duals) > 0)
         sweeps = _shared_count(blocks)
         cutoffs = np.full(len(self._trains), np.inf) if cutoffs is None else cutoffs
-        bans = bans[np.argsort(bans[:, BAN_TRAIN], kind="stable")]
-        own_duals = duals.for_single_trains(len(instance.trains))
-        found: list[tuple[Ints, Found]] = []
-        with duals.for_all_trains(instance.catalogue) as dense:
-            sweep = self._sweeper(blocks, dense)
-
-            def search(block: _Block) -> None:
-                self._search(block, sweep, cutoffs, found, bans=bans, own_duals=own_duals)
-
-            many_own = len(blocks) - sweeps > 1 and instance.is_large
-            if (
-                many_own
-                or (sweeps - 1) * len(self._residual) > instance.parameters.parallel_pricing_size
-            ):
+        requests = new_requests(self._trains, cutoffs)
+        found: list[list[Found]] = [[] for _ in blocks]
+        with duals.as_prices(instance) as prices:
+            search = partial(self._search, self._sweeper(blocks, prices, bans), requests)
+            swept = (sweeps - 1) * len(instance.network.listed)
+            if len(blocks) - sweeps > 1 or swept > instance.parameters.parallel_pricing_size:
                 # All must have ended before the duals are cleared, even if one raises.
-                for future in wait([THREADS.submit(search, block) for block in blocks]).done:
+                for future in wait(
+                    [THREADS.submit(search, *each) for each in zip(blocks, found, strict=True)]
+                ).done:
                     future.result()
             else:
-                for block in blocks:
-                    search(block)
+                for each in zip(blocks, found, strict=True):
+                    search(*each)
         routes, search_value, exact = self._collect(
-            blocks, sorted(found, key=lambda each: each[0][0])
+            blocks, [part for each in found for part in each]
         )
         bound = instance.scale.without_tie_break(search_value)
         if len(instance.planned):
             # The route search does not know that a planned route saves the change penalty.
             planned = instance.planned.of_trains(self._trains)
             planned = planned[
-                planned.are_free(self._residual) & ~is_banned(instance, planned, bans)
+                instance.are_free(planned, self._occupancy) & ~is_banned(instance, planned, bans)
             ]
-            value = planned.cost + duals.of_routes(instance.catalogue, planned)
+            value = planned.cost + duals.of_routes(instance, planned)
             positions = np.searchsorted(self._trains, planned.train)
             bound[positions] = np.minimum(bound[positions], value)
             planned = planned[(value <= search_value[positions]) & (value < cutoffs[positions])]
@@ -128,123 +134,131 @@ class Pricer:
 
         A train that has a route in `plan` keeps it unless it finds a better one.
         """
-        instance, cutoffs = self._instance, np.full(len(self._trains), np.inf)
-        plan = plan[np.argsort(plan.train)]
-        cutoffs[np.searchsorted(self._trains, plan.train)] = (
+        instance, requests = self._instance, new_requests(self._trains, np.inf)
+        holders = np.searchsorted(self._trains, plan.train)
+        requests["value"][holders] = (
             instance.ranking_cost(plan, self._rates) - self._rates.tolerance
         )
-        sizes = np.bincount(plan.train, plan.lengths, len(instance.trains)).astype(np.int64)
+        requests["first_held"][holders], requests["held_count"][holders] = (
+            plan.first[:-1],
+            plan.lengths,
+        )
         blocks = self._blocks(False)
-        sweep = self._sweeper(blocks, NO_DUALS.of_resources)
-        found: list[tuple[Ints, Found]] = []
-        # The residual is changed in place and restored, which is quicker than to copy it.
-        occupy(instance.catalogue, self._residual, plan)
+        sweep = self._sweeper(blocks, NO_PRICES)
+        found: list[Found] = []
+        # The occupancy is changed in place and restored, which is quicker than to copy it.
+        self._occupancy.add(instance.taken_by(plan))
         try:
             for block in blocks:
-                self._search(block, sweep, cutoffs, found, held=(offsets(sizes), plan.resource))
+                self._search(sweep, requests, block, found, plan.leg)
         finally:
             routes, _, _ = self._collect(blocks, found)
             plan = plan.without_trains(routes.train) + routes
-            occupy(instance.catalogue, self._residual, plan, -1)
+            self._occupancy.remove(instance.taken_by(plan))
         return plan
 
-    def enumerate(self, duals: Duals, dearest: Floats, most: int) -> Routes | None:
+    def enumerate(self, duals: Duals, dearest: Floats, most: int) -> tuple[Routes, Floats] | None:
         """Every route whose cost plus duals is at most its train's `dearest`, and perhaps more.
 
-        Returns None if there are more than `most`.
+        Returns those and lower bounds on these sums, or None if there are more than `most`.
         """
-        instance, limits = self._instance, self._instance.scale.with_tie_break(dearest)
-        first, own_legs, own_values = duals.for_single_trains(len(instance.trains))
-        found, blocks = [instance.planned.of_trains(self._trains)], self._blocks(True)
-        with duals.for_all_trains(instance.catalogue) as dense:
-            sweep = self._sweeper(blocks, dense)
+        instance, blocks = self._instance, self._blocks(True)
+        requests = new_requests(self._trains, instance.scale.with_tie_break(dearest))
+        planned = instance.planned.of_trains(self._trains)
+        found = [planned[instance.are_free(planned, self._occupancy)]]
+        sums, legs = [found[0].cost], np.empty(_MOST_LEGS_LISTED, np.int64)
+        work = _WORK_PER_ROUTE * most
+        with duals.as_prices(instance) as plain:
+            sweep = self._sweeper(blocks, plain)
             for block in blocks:
-                graph, lanes = sweep(block)
-                for position, lane in zip(block.positions, lanes, strict=True):
+                prices, requests["lane"][block.positions] = sweep(block)
+                for request in requests[block.positions]:
                     self._budget.check()
-                    train = self._trains[position]
-                    own = slice(first[train], first[train + 1])
-                    complete, lengths, legs = routes_up_to(
-                        instance.network, graph, workspace(instance), self._rates.trains[train],
-                        lane, (own_legs[own], own_values[own]), limits[position], most + 1,
-                        instance.catalogue.span,
+                    space, train = limited_workspace(instance, self._budget, work), request["train"]
+                    values, lengths = np.empty(most), np.empty(most, np.int64)
+                    count = list_routes(
+                        instance.network, self._occupancy.uses, prices, space, self._rates.trains[train], request,
+                        values, lengths, legs,
                     )  # fmt: skip
-                    if not complete or (most := most - len(lengths)) < 0:
+                    self._budget.charge(
+                        "enumeration", effort.of_pricing(0, 0, 1, space.search[0]["work"])
+                    )
+                    if count == UNSET:
                         return None
-                    found.append(instance.routes(np.full(len(lengths), train), lengths, legs))
-        routes = join(found)
-        return routes[routes.are_free(self._residual)]
+                    lengths, most = lengths[:count], most - count
+                    found.append(
+                        instance.routes(
+                            np.full(count, train), lengths, legs[: lengths.sum()].copy()
+                        )
+                    )
+                    sums.append(instance.scale.without_tie_break(values[:count]))
+        return join(found), np.concatenate(sums)
 
-    def raise_label_limit(self) -> bool:
-        """Allow each search more labels. Returns False if the limit is at its maximum."""
-        parameters, before = self._instance.parameters, self._label_limit
-        self._label_limit = min(before * parameters.label_limit_growth, parameters.max_label_limit)
-        return self._label_limit > before
+    def raise_work_limit(self) -> bool:
+        """Allow each search more work. Returns False if the limit is at its maximum."""
+        parameters, before = self._instance.parameters, self._work_limit
+        self._work_limit = min(before * parameters.search_work_growth, parameters.max_search_work)
+        return self._work_limit > before
 
     def _sweeper(
-        self, blocks: list[_Block], duals: Floats
-    ) -> Callable[[_Block], tuple[PricedGraph, Ints]]:
-        """A function that gives the graph and the lanes for a block."""
-        instance, rates, shared = self._instance, self._rates, None
-        if _shared_count(blocks):
-            shared = SharedSweep(instance, instance.sweep, rates.shared, duals, self._residual)
+        self, blocks: list[_Block], prices: Prices, bans: Ints = NO_BANS
+    ) -> Callable[[_Block], tuple[Prices, Ints | int]]:
+        """A function that gives the prices and the lanes for a block."""
+        shared = (
+            SharedSweep(self._instance, self._rates.shared, prices, self._occupancy)
+            if _shared_count(blocks)
+            else None
+        )
+        prices = replace(prices, tolls=with_bans(prices.tolls, bans)) if len(bans) else prices
 
-        def sweep(block: _Block) -> tuple[PricedGraph, Ints]:
+        def sweep(block: _Block) -> tuple[Prices, Ints | int]:
             self._budget.check()
             if shared and block.shares_sweep:
-                return shared.run(rates.trains[self._trains[block.positions]])
-            return own_sweeps(len(block.positions), duals, self._residual)
+                return shared.run(self._trains[block.positions], prices.tolls)
+            return prices, UNSET
 
         return sweep
 
     def _search(
-        self,
-        block: _Block,
-        sweep: Callable[[_Block], tuple[PricedGraph, Ints]],
-        cutoffs: Floats,
-        found: list[tuple[Ints, Found]],
-        bans: Ints = NO_BANS,
-        own_duals: tuple[Ints, Ints, Floats] | None = None,
-        held: tuple[Ints, Ints] = (NO_ROUTES.train, NO_ROUTES.train),
-    ) -> None:
-        """Add to `found` the positions and results of a block's trains, a batch at a time."""
-        instance, parameters, rates = self._instance, self._instance.parameters, self._rates
-        graph, lanes = sweep(block)
-        batch = max(parameters.trains_per_call * parameters.label_limit // self._label_limit, 1)
-        for first in range(0, len(lanes), batch):
-            self._budget.check()
-            part = block.positions[first : first + batch]
-            results = search_routes(
-                instance, graph, rates.trains, self._trains[part], lanes[first : first + batch],
-                cutoffs[part], self._label_limit,
-                tolerance=rates.slack, bans=bans, own_duals=own_duals, held=held,
-            )  # fmt: skip
-            found.append((part, results._replace(work=0) if block.shares_sweep else results))
+        self, sweep: Callable[[_Block], tuple[Prices, Ints | int]], requests: Records, block: _Block,
+        found: list[Found], held: Ints | None = None,
+    ) -> None:  # fmt: skip
+        requests = requests.take(block.positions)
+        prices, requests["lane"] = sweep(block)
+        search_routes(
+            self._instance,
+            self._occupancy,
+            prices,
+            self._rates.trains,
+            requests,
+            self._budget,
+            self._work_limit,
+            found,
+            held,
+        )
 
-    def _collect(
-        self, blocks: list[_Block], found: list[tuple[Ints, Found]]
-    ) -> tuple[Routes, Floats, Flags]:
+    def _collect(self, blocks: list[_Block], found: list[Found]) -> tuple[Routes, Floats, Flags]:
         """The routes, and by train the least value with its tie-break and whether it is exact."""
         if not found:
             return NO_ROUTES, np.zeros(0), np.zeros(0, np.bool_)
-        own_work = sum(each.work for _, each in found)
-        work = effort.of_pricing(
-            _shared_count(blocks), len(self._residual), len(self._trains), own_work
+        instance, work = self._instance, sum(each.work for each in found)
+        spent = effort.of_pricing(
+            _shared_count(blocks), len(instance.network.listed), len(self._trains), work
         )
-        self._budget.charge("pricing", work, rounds=1, searches=len(self._trains))
-        columns = zip(*((positions, *each[:4]) for positions, each in found), strict=True)
-        positions, value, exact, lengths, legs = map(np.concatenate, columns)
+        self._budget.charge("pricing", spent, rounds=1, searches=len(self._trains))
+        trains, value, exact, lengths = (
+            np.concatenate([each.requests[name] for each in found])
+            for name in ("train", "value", "is_exact", "leg_count")
+        )
         routes, order = (
-            self._instance.routes(self._trains[positions], lengths, legs),
-            positions.argsort(),
+            instance.routes(trains, lengths, np.concatenate([each.legs for each in found])),
+            trains.argsort(),
         )
         return routes, value[order], exact[order]
 
 
 def is_banned(instance: Instance, routes: Routes, bans: Ints) -> Flags:
-    """Which routes use a subthread that is banned for their train."""
-    if not len(bans):
-        return np.zeros(len(routes), np.bool_)
-    bans = bans[np.argsort(bans[:, BAN_TRAIN], kind="stable")]
-    stretches = instance.stretches(routes)
-    return banned_routes(bans, routes.train, routes.first, routes.resource, stretches)
+    """Which routes use a leg that is banned for their train."""
+    banned = np.zeros(len(routes), np.bool_)
+    banned[rows_paid(instance, with_bans(NO_PRICES.tolls, bans), routes)[0]] = True
+    return banned

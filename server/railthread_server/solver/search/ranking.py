@@ -7,10 +7,10 @@ from itertools import count
 import numpy as np
 
 from ..budget import Budget
-from ..kernels.arrays import Ints, Records, Residual
+from ..kernels.arrays import ARC_SHIFT, Ints, Records
 from ..model.instance import Instance
-from .duals import NO_DUALS
-from .route_search import SharedSweep, SingleSearch
+from ..model.occupancy import Occupancy
+from .route_search import SingleSearch
 
 _Ban = tuple[int, int, int, int]  # A row of bans.
 # Near 1, so that a train whose wait costs nothing does not arrive much later only to stand less.
@@ -18,11 +18,11 @@ _DWELL_FACTOR = 1.25
 
 
 class RouteRanker:
-    """Searches for an instance's first train within a residual capacity."""
+    """Searches for an instance's first train beside what is occupied."""
 
-    def __init__(self, instance: Instance, residual: Residual, budget: Budget) -> None:
-        self._budget = budget
-        self._instance, self._residual, self._shared = instance, residual, None
+    def __init__(self, instance: Instance, occupancy: Occupancy, budget: Budget) -> None:
+        self._instance, self._budget = instance, budget
+        self._search = SingleSearch(instance, occupancy, budget)
         # Fewer legs come first among equals. Every second until the arrival counts for far less,
         # and one of dwell for a little more than the others.
         by_legs = instance.scale.tie_break(prefer_less_dwell=False)
@@ -32,12 +32,8 @@ class RouteRanker:
                 running=per_second, dwell=_DWELL_FACTOR * per_second, origin_wait=per_second
             )
         )
-        if instance.shares_sweep[0]:
-            self._shared = SharedSweep(
-                instance, instance.sweep, self._rates.shared, NO_DUALS.of_resources, residual
-            )
         self.train: Records = self._rates.trains[:1]  # Its record, to copy and change.
-        self.exact = True  # Cleared once a search has run out of labels, or been left out.
+        self.exact = True  # Cleared once a search has given up, or been left out.
 
     def is_out_of_time(self) -> bool:
         """Ask before a further search: if so, the answer no longer counts as exact."""
@@ -51,9 +47,6 @@ class RouteRanker:
         and each part waits with its own best. The first search is always made. When time runs out,
         the routes found so far are returned.
         """
-        search = SingleSearch(
-            self._instance, self._residual, self._shared.run(train) if self._shared else None
-        )
         ages = count()
         waiting: list[tuple[float, int, Ints, int, list[_Ban]]] = []
         routes: list[Ints] = []
@@ -65,7 +58,9 @@ class RouteRanker:
                 cutoff = rivals[-1][0] if len(rivals) == still else np.inf
                 if cutoff < least + self._rates.tolerance or (routes and self.is_out_of_time()):
                     break
-                cost, legs = self._search(search, train, bans, cutoff)
+                cost, legs = self._search.route(
+                    train, cutoff, np.array(bans, np.int64).reshape(-1, 4)
+                )
                 if len(legs):
                     heapq.heappush(waiting, (cost, next(ages), legs, shared, bans))
             if not waiting:
@@ -73,27 +68,23 @@ class RouteRanker:
             least, _, legs, shared, bans = heapq.heappop(waiting)
             routes.append(legs)
             parts = self._split(legs, shared, bans)
-        self.exact &= search.exact
+        self.exact &= self._search.exact
         return routes
 
     def _split(self, legs: Ints, shared: int, bans: list[_Ban]) -> Iterator[tuple[int, list[_Ban]]]:
         """Each part shares one more leg with the route. The quickest to search come first."""
         network, route = self._instance.network, self._instance.unchecked_routes({0: legs.tolist()})
-        stretches = self._instance.stretches(route)[route.resource < len(network.subthreads)]
+        stretches = self._instance.stretches(route).tolist()
+        stations = network.arcs["start"][legs >> ARC_SHIFT]
+        first, end = (network.first_arc[stations + each] << ARC_SHIFT for each in (0, 1))
         parts: list[tuple[int, list[_Ban]]] = []
         for position, leg in enumerate(legs[shared:].tolist(), shared):
-            stretch = int(stretches[position])
-            parts.append((position, [*bans, (0, stretch, leg, leg + 1)]))
+            stretch = stretches[position]
+            parts.append((position, [*bans, (0, stretch, leg, leg)]))
             # No stretch passes a station twice, so banning its other departures forces this one.
-            station = network.subthreads[leg]["start"]
-            first, stop = network.station_first[station : station + 2]
-            bans = [*bans, (0, stretch, first, leg), (0, stretch, leg + 1, stop)]
+            bans = [
+                *bans,
+                (0, stretch, first[position], leg - 1),
+                (0, stretch, leg + 1, end[position] - 1),
+            ]
         return iter(parts[::-1])
-
-    def _search(
-        self, search: SingleSearch, train: Records, bans: list[_Ban], cutoff: float
-    ) -> tuple[float, Ints]:
-        instance, rows = self._instance, np.array(bans, np.int64).reshape(-1, 4)
-        _, legs = search.route(train, instance.parameters.max_label_limit, cutoff, rows)
-        route = instance.unchecked_routes({0: legs.tolist()})
-        return float(instance.ranking_cost(route, self._rates).sum()), legs

@@ -6,16 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ..budget import Budget
-from ..kernels.arrays import Ints, Residual
+from ..kernels.arrays import Ints
 from ..model import cost_scale
-from ..model.capacity import components, fitting, occupied, residual_after
 from ..model.instance import Instance
+from ..model.occupancy import Occupancy
 from ..model.routes import NO_ROUTES, Routes
 from .pricing import Pricer, PricingResult
 
 
 class SearchState:
-    """Some trains and the capacity left for them: the whole problem, a group or a neighbourhood.
+    """Some trains and what others occupy: the whole problem, a group or a neighbourhood.
 
     Every method reports its plans and bounds here, and only this class decides what is better and
     what is proved. Plans are compared by the priority that they drop, then by cost. Every bound
@@ -23,9 +23,9 @@ class SearchState:
     """
 
     def __init__(
-        self, instance: Instance, trains: Ints, residual: Residual, incumbent: Routes = NO_ROUTES
+        self, instance: Instance, trains: Ints, occupancy: Occupancy, incumbent: Routes = NO_ROUTES
     ) -> None:
-        self.instance, self.trains, self.residual = instance, np.sort(trains), residual
+        self.instance, self.trains, self.occupancy = instance, np.sort(trains), occupancy
         self.priority = instance.priority[self.trains]
         self.priority_step = int(np.gcd.reduce(self.priority)) or 1
         # No plan costs more than this, nor differs by more from another.
@@ -96,16 +96,16 @@ class SearchState:
         """The plan with every missing train inserted that finds a free route."""
         if not len(missing := self.missing(plan)):
             return plan
-        with occupied(self.instance.catalogue, self.residual, plan):
-            inserted = Pricer(self.instance, missing, self.residual, budget).insert()
+        with self.occupancy.taking(self.instance.taken_by(plan)):
+            inserted = Pricer(self.instance, missing, self.occupancy, budget).insert()
         return plan + inserted if len(inserted) else plan
 
     def fitting(self, routes: Routes, order: Ints | None = None) -> Routes:
         """The plan that comes of taking each route in turn if it still fits."""
-        return routes[fitting(self.instance.catalogue, self.residual, routes, order)]
+        return routes[self.instance.fitting(routes, self.occupancy, order)]
 
-    def residual_after(self, plan: Routes) -> Residual:
-        return residual_after(self.instance.catalogue, self.residual, plan)
+    def occupancy_with(self, plan: Routes) -> Occupancy:
+        return self.occupancy.plus(self.instance.taken_by(plan))
 
     def offer(self, plan: Routes, *, accept_equal: bool = False) -> bool:
         """Make a plan the incumbent if it is better, and return whether it is.
@@ -128,11 +128,11 @@ class SearchState:
         self.record_cost_bound(max(bounds, default=-math.inf))
         return True
 
-    def offer_completed(self, plan: Routes) -> bool:
+    def offer_completed(self, plan: Routes, budget: Budget) -> bool:
         """Offer a plan with every train inserted that still fits, however little time is left."""
         if plan is self._complete:
             return False
-        self._complete = self.completed(plan, Budget())
+        self._complete = self.completed(plan, budget.lenient())
         return self.offer(self._complete)
 
     def offer_parts(self, plan: Routes) -> bool:
@@ -143,7 +143,9 @@ class SearchState:
         """The incumbent, but with `plan` in each independent component where that is no worse."""
         instance = self.instance
         old, new = self._incumbent.unless_in(plan), plan.unless_in(self._incumbent)
-        component = components(instance.catalogue, old + new, len(instance.trains))
+        if not len(new):
+            return self._incumbent
+        component = instance.components(old + new)
         owners, count = component[np.r_[old.train, new.train]], len(component)
         priority, ranking_cost = instance.priority, instance.ranking_cost
         served = np.bincount(owners, np.r_[-priority[old.train], priority[new.train]], count)
@@ -186,12 +188,12 @@ class SearchState:
     def neighbourhood(self, trains: Ints) -> tuple["SearchState", Routes]:
         """The state of some trains while the rest of the incumbent stays, and that rest."""
         own, rest = self._incumbent.of_trains(trains), self._incumbent.without_trains(trains)
-        return SearchState(self.instance, trains, self.residual_after(rest), own), rest
+        return SearchState(self.instance, trains, self.occupancy_with(rest), own), rest
 
     def with_trains_that_cannot_run(self, trains: Ints) -> "SearchState":
         """The same state for more trains. Those that are new must be known to have no route."""
         wider = SearchState(
-            self.instance, np.union1d(self.trains, trains), self.residual, self._incumbent
+            self.instance, np.union1d(self.trains, trains), self.occupancy, self._incumbent
         )
         wider.record_dropped_bound(self._dropped_bound + wider.dropped - self._dropped)
         wider.record_cost_bound(self._cost_bound)
@@ -200,7 +202,7 @@ class SearchState:
     def price_alone(self, budget: Budget) -> PricingResult:
         """Find each train's best route as if it ran alone, and record the bounds that follow."""
         return self._alone or self._record_alone(
-            Pricer(self.instance, self.trains, self.residual, budget).price()
+            Pricer(self.instance, self.trains, self.occupancy, budget).price()
         )
 
     def _record_alone(self, priced: PricingResult) -> PricingResult:
@@ -217,11 +219,11 @@ class SearchState:
 
 
 def initial_state(
-    instance: Instance, trains: Ints, residual: Residual
+    instance: Instance, trains: Ints, occupancy: Occupancy, budget: Budget
 ) -> tuple[SearchState, Routes]:
     """The state of those trains that may have a route, and the best route of each on its own."""
-    priced = Pricer(instance, trains, residual, Budget()).price()
+    priced = Pricer(instance, trains, occupancy, budget.lenient()).price()
     runnable = np.isin(trains, priced.routes.train) | ~priced.exact
-    state = SearchState(instance, trains[runnable], residual)
+    state = SearchState(instance, trains[runnable], occupancy)
     state._record_alone(priced._replace(bound=priced.bound[runnable], exact=priced.exact[runnable]))
     return state, priced.routes

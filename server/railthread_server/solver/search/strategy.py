@@ -1,27 +1,36 @@
-"""FORMULATION_ROUTES: which method runs when.
+"""FORMULATION_ROUTES: the one search loop, and the share of the effort that each operator gets.
 
-Every switch between methods is decided by counted effort, never by the time. So a run can be
+Every switch between operators is decided by counted effort, never by the time. So a run can be
 repeated, and a longer time limit only carries the same run further.
 """
 
 import math
-from collections.abc import Generator, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from typing import Protocol
 
 from .. import effort
-from ..budget import Budget
+from ..budget import Budget, OutOfTime
 from ..model.routes import Routes
 from .annealing import Annealing
-from .augmented_lagrangian import AugmentedLagrangian
 from .branch_and_price import BranchAndPrice
 from .enumeration_milp import solve_over_all_routes
 from .lns import LargeNeighbourhoodSearch
+from .relaxation import Relaxation
 from .state import SearchState
 
-# The relaxation is solved only roughly, so amounts of dropped priority count as equal within these
-# shares of a priority step: those of two relaxations, a relaxation and its bound, and the
-# relaxation and the incumbent. They decide only which method runs next.
-_SAME_AS_RELAXATION, _SAME_AS_BOUND, _SAME_AS_INCUMBENT = 1 / 2, 1 / 3, 1 / 20
+_LEAST_STEP_EFFORT = 1e-5  # So that an operator whose steps count nothing cannot keep the turn.
+
+
+class Operator(Protocol):
+    """A method that improves a state's plan or bounds a little at a time."""
+
+    name: str
+
+    def share(self) -> float:
+        """Its claim on the effort at present, beside the others'. 0: it has nothing to do."""
+
+    def step(self) -> None:
+        """Do a short piece of work, and charge it to the budget. May raise OutOfTime."""
 
 
 def optimise(state: SearchState, budget: Budget) -> None:
@@ -30,170 +39,105 @@ def optimise(state: SearchState, budget: Budget) -> None:
     state.offer_parts(state.fitting(alone))
     if state.solved:
         return
-    steps = _steps(state, budget, alone)
-    if state.instance.is_dense and len(alone) > 1:
-        steps = _with_annealing(state, budget, alone, steps)
-    if len(state.trains) <= state.instance.parameters.few_routes_trains:
-        steps = _with_all_routes(state, budget, steps)
-    for _ in steps:
-        state.on_change()  # A report that had to wait may be due by now.
-        if state.solved:
-            break
-
-
-def _with_all_routes(state: SearchState, budget: Budget, steps: Iterator[bool]) -> Iterator[bool]:
-    """Try one MILP over all routes, once the other methods have failed to end the search soon."""
-    due = budget.effort + state.instance.parameters.effort_before_all_routes
-    for is_lp_solved in steps:
-        yield is_lp_solved
-        if budget.effort >= due:
-            break
-    solve_over_all_routes(state, budget)
-    yield False
-    yield from steps
-
-
-def _with_annealing(
-    state: SearchState, budget: Budget, alone: Routes, steps: Iterator[bool]
-) -> Iterator[bool]:
-    """Give annealing its share of the effort between the steps of the other methods."""
-    parameters, annealing = state.instance.parameters, None
-    state.offer_completed(state.incumbent)
-    goes_first = not state.priority_proved and len(state.trains) > parameters.few_trains
-    credit = parameters.annealing_head_start if goes_first else 0.0
-    before = budget.effort
-    for is_lp_solved in steps:
-        yield is_lp_solved
-        gap = state.cost - state.least_cost if state.priority_proved else math.inf
-        if annealing and annealing.has_settled:
-            share = parameters.settled_annealing_share
-        elif is_lp_solved and gap > alone.cost.mean():
-            share = parameters.wide_gap_annealing_share
-        else:
-            share = parameters.annealing_share
-        credit += (budget.effort - before) * share
-        while credit > parameters.first_epoch_effort:
-            before, annealing = budget.effort, annealing or Annealing(state, budget, alone)
-            annealing.run_epoch()
-            yield is_lp_solved
-            credit -= budget.effort - before
-        before = budget.effort
-
-
-def _steps(state: SearchState, budget: Budget, alone: Routes) -> Iterator[bool]:
-    """The methods that rest on the LP. After each step it yields whether that is roughly solved."""
-    parameters, proof = state.instance.parameters, None
-    if len(state.trains) <= parameters.few_trains:
-        proof, is_dense = BranchAndPrice(state, budget, alone).steps(), state.instance.is_dense
-        for _ in islice(
-            proof, parameters.dense_few_trains_steps if is_dense else parameters.few_trains_steps
-        ):
-            yield False
-        yield False
-    relaxation = yield from _solve_relaxation(state, budget, alone)
-    for _ in _alternate(state, budget, relaxation, proof if state.instance.is_dense else None):
-        yield True
-
-
-def _solve_relaxation(
-    state: SearchState, budget: Budget, alone: Routes
-) -> Generator[bool, None, AugmentedLagrangian]:
-    parameters, makes_plans = state.instance.parameters, not state.instance.is_dense
-    relaxation = AugmentedLagrangian(state, budget, alone + state.incumbent)
-    while True:
-        for done in relaxation.rounds(parameters.max_rounds):
-            if makes_plans and done in parameters.rounding_rounds:
-                state.offer_parts(relaxation.rounded())
-            yield False
-            if relaxation.has_converged(parameters.guiding_accuracy):
-                break
-            if not makes_plans and relaxation.has_stalled():
-                break
-        if makes_plans:
-            state.offer_parts(relaxation.dive(parameters.dive_pace))
-            yield False
-        elif relaxation.dropped < state.dropped_bound + _SAME_AS_BOUND * state.priority_step:
-            return relaxation  # No weight would make the LP serve more, or bound it better.
-        lexicographic = relaxation.for_priority()
-        yield from _bound_priority(state, lexicographic)
-        # The drop weight was too low if more can be served than the relaxation serves.
-        excess = (relaxation.dropped - lexicographic.dropped) / state.priority_step
-        at_most = relaxation.drop_weight >= lexicographic.drop_weight
-        if state.priority_proved or excess < _SAME_AS_RELAXATION or at_most:
-            return relaxation
-        relaxation = relaxation.at_weight(parameters.drop_weight_growth * relaxation.drop_weight)
-
-
-def _bound_priority(state: SearchState, lexicographic: AugmentedLagrangian) -> Iterator[bool]:
-    if state.priority_proved:
-        return
-    for _ in lexicographic.rounds(state.instance.parameters.max_rounds // 2):
-        yield False
-        gap = (lexicographic.dropped - state.dropped_bound) / state.priority_step
-        if state.priority_proved or max(gap, lexicographic.overuse) < _SAME_AS_BOUND:
-            break
-
-
-def _bound_cost(state: SearchState, relaxation: AugmentedLagrangian) -> Iterator[bool]:
-    """Finish the LP. An incumbent that drops more than the LP is bounded best at a lower weight."""
-    parameters = state.instance.parameters
-    for _ in relaxation.rounds(parameters.max_rounds):
-        yield True
-        if relaxation.has_converged(parameters.bounding_accuracy):
-            break
-    for _ in range(parameters.drop_weight_halvings):
-        if state.dropped < relaxation.dropped + _SAME_AS_INCUMBENT * state.priority_step:
-            break
-        relaxation = relaxation.at_weight(relaxation.drop_weight / 2)
-        for _ in relaxation.rounds(parameters.max_rounds // 4):
-            yield True
-            if relaxation.has_converged(parameters.guiding_accuracy):
-                break
-
-
-def _proof_share(state: SearchState, typical_cost: float, failures: int) -> float:
-    """The effort for the proof per effort for neighbourhoods.
-
-    It grows with the tries that have failed in a row, and as the gap falls below a route's cost.
-    """
-    parameters, most = state.instance.parameters, 1.0
-    if state.priority_proved:
-        gap = max(state.cost - state.least_cost, state.instance.scale.step)
-        most = (typical_cost / gap / 2) ** 2
-        most = min(max(most, parameters.min_proof_share), parameters.max_proof_share)
-    return min((failures / 2) ** 2, most)
-
-
-def _alternate(
-    state: SearchState,
-    budget: Budget,
-    relaxation: AugmentedLagrangian,
-    proof: Iterator[None] | None,
-) -> Iterator[None]:
-    """Run the neighbourhood search, and give bounding and the proof effort in proportion to it."""
+    relaxation = Relaxation(state, budget, alone)
     neighbourhoods = LargeNeighbourhoodSearch(state, relaxation, budget)
-    bounding = _bound_cost(state, relaxation)
-    bounding_credit, failures = 0.0, 0
-    proof_credit = -effort.of_first_simplex(relaxation.fractional_count)
-    while True:
-        before = budget.effort
-        failures = 0 if neighbourhoods.improve() else failures + 1
-        yield
-        spent = budget.effort - before
-        bounding_credit += spent * state.instance.parameters.bounding_share
-        proof_credit += spent * _proof_share(state, relaxation.typical_cost, failures)
-
-        while bounding_credit > 0 and proof is None:
-            before = budget.effort
-            if not next(bounding, False):
-                break
-            yield
-            bounding_credit -= budget.effort - before
-        while proof_credit > 0:
-            before = budget.effort
-            if proof is None:
-                proof = BranchAndPrice(state, budget, relaxation.support, relaxation.duals).steps()
-            if next(proof, "ended"):
+    tree = _Tree(state, budget, alone, relaxation, neighbourhoods)
+    annealing = Annealing(state, budget, alone, relaxation)
+    everything: list[Operator] = [
+        annealing,
+        tree,
+        relaxation,
+        neighbourhoods,
+        _AllRoutes(state, budget),
+    ]
+    credit = {
+        each: 0.0 for each in everything if each.name not in state.instance.parameters.without
+    }
+    try:
+        while not state.solved and not tree.has_ended:
+            if not (shares := {each: share for each in credit if (share := each.share())}):
                 return
-            yield
-            proof_credit -= budget.effort - before
+            chosen = max(shares, key=lambda each: (shares[each] == math.inf, credit[each]))
+            before = budget.effort
+            chosen.step()
+            state.on_change()  # A report that had to wait may be due by now.
+            if (total := sum(shares.values())) < math.inf:
+                spent = max(budget.effort - before, _LEAST_STEP_EFFORT)
+                credit[chosen] -= spent
+                for each, share in shares.items():
+                    credit[each] += spent * share / total
+    except OutOfTime:
+        annealing.finish()
+        raise
+
+
+class _AllRoutes:
+    """One MILP over all routes, once the other operators have failed to end the search soon."""
+
+    name = "all_routes"
+
+    def __init__(self, state: SearchState, budget: Budget) -> None:
+        self._state, self._budget, parameters = state, budget, state.instance.parameters
+        is_small = len(state.trains) <= parameters.few_routes_trains
+        self._due = budget.effort + parameters.effort_before_all_routes if is_small else math.inf
+
+    def share(self) -> float:
+        return math.inf if self._budget.effort >= self._due else 0.0
+
+    def step(self) -> None:
+        self._due = math.inf
+        solve_over_all_routes(self._state, self._budget)
+
+
+class _Tree:
+    """Branch and price. It comes first for a few trains, and otherwise once neighbourhoods fail."""
+
+    name = "branch_and_price"
+
+    def __init__(
+        self, state: SearchState, budget: Budget, alone: Routes, relaxation: Relaxation, neighbourhoods: LargeNeighbourhoodSearch
+    ) -> None:  # fmt: skip
+        self._state, self._budget, self._alone = state, budget, alone
+        self._relaxation, self._neighbourhoods = relaxation, neighbourhoods
+        parameters = state.instance.parameters
+        goes_first = (
+            len(state.trains) <= parameters.few_trains and self.name not in parameters.without
+        )
+        self._head_start = parameters.few_trains_steps if goes_first else 0
+        relaxation.is_wanted = not goes_first
+        self._steps: Iterator[None] | None = None
+        self._saved, self._counted = 0.0, 0.0
+        self.has_ended = False
+
+    def share(self) -> float:
+        """It grows with the tries that have failed in a row, and as the gap falls below a route's cost."""
+        state, parameters, most = self._state, self._state.instance.parameters, 1.0
+        if self._head_start or not self._relaxation.is_guiding:
+            return float(self._head_start > 0)
+        if state.priority_proved:
+            gap = max(state.cost - state.least_cost, state.instance.scale.step)
+            most = (self._relaxation.lp.typical_cost / gap / 2) ** 2
+            most = min(max(most, parameters.min_proof_share), parameters.max_proof_share)
+        if not self._neighbourhoods.share():
+            return 1.0
+        share = min((self._neighbourhoods.failures / 2) ** 2, most)
+        if self._steps is None:  # Its first LP cannot be paused, so it saves up for that.
+            self._saved += share * (self._neighbourhoods.effort - self._counted)
+            self._counted = self._neighbourhoods.effort
+            return share * (
+                self._saved > effort.of_first_simplex(self._relaxation.lp.fractional_count)
+            )
+        return share
+
+    def step(self) -> None:
+        state, relaxation = self._state, self._relaxation
+        if self._steps is None and self._head_start:
+            self._steps = BranchAndPrice(state, self._budget, self._alone).steps()
+        elif self._steps is None:
+            self._steps = BranchAndPrice(
+                state, self._budget, relaxation.lp.support, relaxation.lp.duals
+            ).steps()
+        self.has_ended = next(self._steps, "ended") == "ended"
+        self._head_start = max(self._head_start - 1, 0)
+        # Once it guides the neighbourhoods, the relaxation's bound adds nothing to the tree's.
+        relaxation.is_wanted = not self._head_start and not relaxation.is_guiding

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..budget import Budget, OutOfTime
 from ..kernels.arrays import Rates
-from ..model.capacity import occupied
 from .pricing import Pricer
 from .state import SearchState
 
@@ -39,7 +38,7 @@ def _break_ties(state: SearchState, budget: Budget) -> None:
                 _move(state, budget, size, by_arrival=True)
             _move(state, budget, size, by_arrival=False)
             if not state.priority_proved:
-                state.offer_completed(state.incumbent)
+                state.offer_completed(state.incumbent, budget)
 
 
 def _move(state: SearchState, budget: Budget, size: float, *, by_arrival: bool) -> None:
@@ -49,7 +48,6 @@ def _move(state: SearchState, budget: Budget, size: float, *, by_arrival: bool) 
     staying, movable = plan[is_planned], plan[~is_planned]
     if not len(movable):
         return
-    first, legs = instance.all_legs(movable)
     if by_arrival:
         per_second = size / instance.scale.most_seconds
         rates = instance.with_tie_break(Rates(per_second, per_second, per_second, 0.0))
@@ -59,11 +57,11 @@ def _move(state: SearchState, budget: Budget, size: float, *, by_arrival: bool) 
         # A tick of dwell outweighs all the legs that a train could save.
         per_leg = per_second * instance.tick / instance.scale.most_legs
         rates = instance.with_tie_break(Rates(0.0, per_second, 0.0, per_leg))
-        arrivals = instance.network.subthreads["arrival"][legs[first[1:] - 1]]
+        arrivals = instance.catalogue.records(movable.leg[movable.first[1:] - 1])["arrival"]
         rates.trains["latest_arrival"][movable.train] = arrivals
     rates = rates._replace(tolerance=max(rates.tolerance, instance.scale.route_noise))
-    with occupied(instance.catalogue, state.residual, staying):
-        moved = Pricer(instance, np.sort(movable.train), state.residual, budget, rates).insert(
+    with state.occupancy.taking(instance.taken_by(staying)):
+        moved = Pricer(instance, np.sort(movable.train), state.occupancy, budget, rates).insert(
             movable
         )
     if len(moved.unless_in(movable)):

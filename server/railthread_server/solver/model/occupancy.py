@@ -1,0 +1,124 @@
+"""What is taken of a railway's tracks and stations, and so what is left."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..kernels import occupancy as kernels
+from ..kernels.arrays import USE, Flags, Ints, Network, Records
+from ..kernels.sweep import mark_free
+from .routes import pairs_from, ranges
+
+NO_USES = np.zeros(0, USE)
+_BYTES = np.dtype(
+    (np.void, USE.itemsize)
+)  # NumPy copies records field by field, and these at once.
+_NO_FLAGS = np.zeros(0, np.bool_)
+
+
+def join_uses(parts: Iterable[Records]) -> Records:
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), USE)
+
+
+class Occupancy:
+    """The uses of each place. See kernels/occupancy.py.
+
+    Where a method takes `now`, that is the present in the catalogue's time, or -UNLIMITED.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        lists = np.zeros(len(network.stations) + len(network.tracks), kernels.LIST)
+        self.uses = kernels.Uses(lists, NO_USES, np.zeros(1, kernels.TOTALS))
+        self._free_listed: Flags | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.uses.totals[0]["count"])
+
+    def copy(self) -> "Occupancy":
+        other = copy.copy(self)
+        other._move_to(len(self.uses.pool))
+        return other
+
+    def add(self, uses: Records) -> None:
+        self.make_room(len(uses))
+        # In order of time, each goes to the end of a new list.
+        kernels.change(self.uses, uses.take(np.argsort(uses["start"])), len(uses), True)
+        self._free_listed = None
+
+    def remove(self, uses: Records) -> None:
+        kernels.change(self.uses, uses, len(uses), False)
+        self._free_listed = None
+
+    def plus(self, uses: Records) -> "Occupancy":
+        """A copy with more uses."""
+        other = copy.copy(self)
+        other._move_to(max(kernels.pool_size_for(self.uses, len(uses)), len(self.uses.pool)))
+        other.add(uses)
+        return other
+
+    @contextmanager
+    def taking(self, uses: Records) -> Iterator[None]:
+        """Add uses for the time of the block, which spares a copy."""
+        self.add(uses)
+        try:
+            yield
+        finally:
+            self.remove(uses)
+
+    def make_room(self, count: int) -> None:
+        """Let a kernel add so many uses."""
+        if (size := kernels.pool_size_for(self.uses, count)) > len(self.uses.pool):
+            self._move_to(size + size // 2)
+
+    def listed(self, stations_only: bool = False) -> Records:
+        """All the uses, by place."""
+        lists = self.uses.lists[: len(self._network.stations) if stations_only else None]
+        return self.uses.pool.take(ranges(lists["first"], lists["count"])[1])
+
+    def fits(self, uses: Records, first: Ints, now: int) -> Flags:
+        """Which sets of uses have room, each on its own. Set s is uses[first[s]:first[s + 1]]."""
+        fits = np.zeros(len(first) - 1, np.bool_)
+        kernels.pack(
+            self._network, self.uses, (uses, first), np.arange(len(fits)), now, _NO_FLAGS, fits
+        )
+        return fits
+
+    def pack(self, uses: Records, first: Ints, order: Ints, now: int) -> Ints:
+        """Those of `order` whose sets fit beside the ones before them, one at most for each owner."""
+        fits, placed = (
+            np.zeros(len(first) - 1, np.bool_),
+            np.zeros(uses["owner"].max(initial=0) + 1, np.bool_),
+        )
+        self.make_room(len(uses))
+        kernels.pack(self._network, self.uses, (uses, first), order, now, placed, fits)
+        return order[fits[order]]
+
+    def obstacles(
+        self, uses: Records, now: int, *, only_if_full: bool = True
+    ) -> tuple[Ints, Records]:
+        """Pairs of a position in `uses` and a use in its way. See `find_obstacles`."""
+        arguments = self._network, self.uses, uses, now, only_if_full
+        wanted, found = pairs_from(kernels.pair_with_obstacles, *arguments, guess=2 * len(uses))
+        return wanted, self.uses.pool.take(found)
+
+    @property
+    def free_listed(self) -> Flags:
+        """Which listed subthreads are free."""
+        if self._free_listed is None:
+            mark_free(
+                self._network, self.uses, is_free := np.empty(len(self._network.listed), np.bool_)
+            )
+            self._free_listed = is_free
+        return self._free_listed
+
+    def _move_to(self, size: int) -> None:
+        old, pool = self.uses, np.empty(size, USE)
+        filled = old.totals[0]["filled"]
+        pool[:filled].view(_BYTES)[:] = old.pool[:filled].view(_BYTES)
+        self.uses = kernels.Uses(
+            old.lists.view(np.int32).copy().view(kernels.LIST), pool, old.totals.copy()
+        )
