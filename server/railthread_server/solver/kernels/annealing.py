@@ -160,8 +160,8 @@ def _choose_trains(network: Network, uses: Uses, chain: Chain, trains: Records) 
     return count
 
 
-@inner
-def _reinsert(
+@inline
+def _find_route(
     network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, trains: Records, row: int, room: float
 ) -> None:  # fmt: skip
     """Give a train the route to be TRIED: its best that costs at most `room` more than alone."""
@@ -183,7 +183,6 @@ def _reinsert(
         tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
         for position in range(count):
             chain.legs[first + TRIED, position] = space.route[position]
-    _take(network, uses, space, chain, trains, row, TRIED, True)
 
 
 @kernel
@@ -212,10 +211,14 @@ def anneal(
             room += routes[row, CURRENT].cost - routes[row, ALONE].cost
             space.search[0].work += _TAKING_WORK * (1 + routes[row, CURRENT].leg_count)
         done = 0
-        while done < count and room >= 0:
-            row, done = chosen[done], done + 1
-            _reinsert(network, uses, prices, space, chain, trains, row, room)
+        while done < count:
+            row = chosen[done]
+            _find_route(network, uses, prices, space, chain, trains, row, room)
             room -= routes[row, TRIED].cost - routes[row, ALONE].cost
+            if room < 0:
+                break
+            _take(network, uses, space, chain, trains, row, TRIED, True)
+            done += 1
 
         if room < 0:
             for row in chosen[:done]:

@@ -13,10 +13,9 @@ This is known as decremental state-space relaxation.
 
 import numpy as np
 
-from .arrays import ARC_SHIFT, LOW_BITS, POSSESSION, UNLIMITED, UNSET, Network, Prices, Record
+from .arrays import ARC_SHIFT, LOW_BITS, UNLIMITED, UNSET, Network, Prices, Record
 from .extending import extend
 from .guides import prepare_stretches
-from .heap import drop_least
 from .jit import inline, inner
 from .labels import (
     ALL_ROUTES,
@@ -24,12 +23,15 @@ from .labels import (
     LABEL_WORK,
     WATCH_LEGS,
     WATCH_TRAVEL,
+    dequeue,
     enqueue,
+    ignored_causes,
+    queue_label,
     key_of,
     table_value,
     undominated,
 )
-from .legs import listed_from, next_departure, times_of
+from .legs import listed_from, times_of
 from .occupancy import Uses, free_departures
 from .rules import clear_of, is_finished, last_arrival, own_conflict, wait_rate_of
 from .tolls import toll_on
@@ -45,7 +47,7 @@ def _take_legs(
 ) -> int:  # fmt: skip
     """Make a piece of a label's legs from this one on, if it is free. Return the next departure.
 
-    The piece ends by `last`, and where the track is taken or the toll changes.
+    The piece ends by `last`, or where the toll changes.
     """
     search, label = space.search[0], space.labels[index]
     arc, (first, arrival) = network.arcs[label.arc], times_of(network, leg)
@@ -55,10 +57,8 @@ def _take_legs(
         if clear > first:
             return clear
         memory = space.labels[space.pieces[memory].label].memory
-    ignored = ~POSSESSION if train.has_doubles else train.ignored_causes
-    free, last = free_departures(network, uses, leg, last, ignored)
-    if free > first:
-        return free
+    if not arc.interval and free_departures(network, uses, leg, last, ignored_causes(train))[0] > first:
+        return last + 1
     is_doubled = False
     if train.has_doubles:
         free, until = free_departures(network, uses, leg, last, 0)
@@ -69,8 +69,11 @@ def _take_legs(
     trades_off = search.mode & WATCH_TRAVEL and label.slides and not search.prefers_late
     if arc.changes_grid or is_watched or trades_off or search.mode & ALL_ROUTES:
         last = first
-    toll, last_leg = toll_on(prices.tolls, leg, leg + last - first, search.owner, label.stretch)
-    last = first + (last_leg - leg) // max(arc.interval, 1) * arc.interval
+    toll = 0.0
+    if len(prices.tolls):
+        toll, last_leg = toll_on(prices.tolls, leg, leg + last - first, search.owner, label.stretch)
+        last = first + last_leg - leg
+    last -= (last - first) % max(arc.interval, 1)
     if not arc.interval and len(prices.of_listed):
         toll += prices.of_listed[leg & LOW_BITS]
     if is_doubled and toll < np.inf:
@@ -106,7 +109,10 @@ def _take_up(
     """Make pieces of a label's next departure, and queue the rest of it again."""
     search, label = space.search[0], space.labels[index]
     arc, base = network.arcs[label.arc], (label.arc + 0) << ARC_SHIFT
-    first, last = undominated(network, space, index, label.next)
+    first, last = label.next, label.until
+    if space.arcs[label.arc].last_label > label.compared_up_to:
+        first, last = undominated(network, space, index, first)
+        last = min(last, label.until)
     if first == label.next and arc.interval:
         first = _take_legs(network, uses, prices, space, train, index, base | first, last)
     elif first <= last and not arc.interval:
@@ -120,15 +126,8 @@ def _take_up(
                 _take_legs(network, uses, prices, space, train, index, base | position, departure)
                 search.work += LABEL_WORK
         first = last + 1
-    label.next = first = next_departure(network, arc, first)
     if first <= label.last:
-        enqueue(
-            space,
-            train,
-            key_of(space, train, label, first, label.last, arc.running),
-            label.legs - 1,
-            index,
-        )
+        queue_label(network, uses, prices, space, train, index, first)
 
 
 @inner
@@ -142,13 +141,12 @@ def start_search(
     extra = search.extra_wait_rate = wait_rate_of(train) - train.dwell_rate
     search.cutoff, search.bound, search.mode = cutoff, np.inf, mode
     search.prefers_late = extra < 0 or (extra == 0 and (prefers_late or mode & WATCH_TRAVEL > 0))
-    search.labels = search.pieces = search.queued = 1
+    search.labels, search.pieces, search.queued, search.front_key, search.front_item = 1, 1, 0, 0.0, 0
     label.arc = label.progress = label.stretch = label.legs = label.seen = label.memory = 0
     label.slides = not train.is_under_way and (extra != 0 or mode & WATCH_TRAVEL > 0)
     label.left_at = train.latest_departure if train.is_under_way else 0
     piece.first_arrival = piece.last_arrival = train.ready
     piece.value, piece.label, piece.memory = train.run_cost, 0, 0
-    space.keys[0], space.items[0] = 0.0, 0
 
 
 @inner
@@ -156,11 +154,11 @@ def next_route(
     network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, work_limit: int
 ) -> tuple[int, float]:
     """Search on. Return the next route's last piece, or a code, and a bound on all routes to come."""
-    search, key = space.search[0], 0.0
-    while search.queued:
-        key, item = space.keys[0], space.items[0]
-        drop_least(space.keys, space.items, search.queued)
-        search.queued -= 1
+    search = space.search[0]
+    while True:
+        key, item = dequeue(space)
+        if key == np.inf:
+            return NO_ROUTE, search.bound
         search.work += LABEL_WORK
         if item > 0:
             _take_up(network, uses, prices, space, train, item)
@@ -172,7 +170,6 @@ def next_route(
         if search.work > work_limit:
             search.work = work_limit
             return GAVE_UP, min(key, search.bound)
-    return NO_ROUTE, search.bound
 
 
 @inner
@@ -187,10 +184,10 @@ def write_route(network: Network, space: Workspace, index: int) -> int:
     for position in range(count - 1, -1, -1):
         if position < len(space.route):
             space.route[position] = leg
-        arrival = times_of(network, leg)[0] - label.dwell
-        arrival = (
-            min(arrival, label.pivot) if space.search[0].prefers_late else max(arrival, label.pivot)
-        )
+        arrival = times_of(network, leg)[0]
+        if arrival > label.last_through:
+            arrival -= label.dwell
+            arrival = min(arrival, label.pivot) if space.search[0].prefers_late else max(arrival, label.pivot)
         piece = space.pieces[label.parent]
         label, leg = space.labels[piece.label], piece.leg + arrival - piece.first_arrival
     return count

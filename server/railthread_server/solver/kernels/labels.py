@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from .arrays import ARC_SHIFT, LEAVE, RIDE, UNLIMITED, UNSET, Network, Prices, Record
-from .heap import push
+from .arrays import ARC_SHIFT, LEAVE, POSSESSION, RIDE, UNLIMITED, UNSET, Network, Prices, Record
+from .heap import drop_least, push
 from .jit import inline, inner
 from .legs import listed_from, next_departure, times_of
+from .occupancy import Uses, free_departures
 from .workspace import Workspace
 
 # Bits of a search's mode. The limits that are watched must be kept, and count in dominance.
@@ -77,9 +78,27 @@ def enqueue(space: Workspace, train: Record, key: float, legs: int, item: int) -
         if search.lane == UNSET
         else _DEPTH_FIRST_WITH_TABLE * train.leg_rate
     )
-    push(space.keys, space.items, search.queued, key - per_leg * legs, item)
-    search.queued += 1
+    key -= per_leg * legs
+    if key <= search.front_key:
+        key, item, search.front_key, search.front_item = search.front_key, search.front_item, key, item
+    if key < np.inf:
+        push(space.keys, space.items, search.queued, key, item)
+        search.queued += 1
     return True
+
+
+@inline
+def dequeue(space: Workspace) -> tuple[float, int]:
+    """Remove and return the entry with the least key, which is infinite if there is none."""
+    search = space.search[0]
+    key, item = search.front_key, search.front_item
+    if search.queued and space.keys[0] < key:
+        key, item = space.keys[0], space.items[0]
+        drop_least(space.keys, space.items, search.queued)
+        search.queued -= 1
+    else:
+        search.front_key = np.inf
+    return key, item
 
 
 @inner
@@ -168,44 +187,58 @@ def undominated(network: Network, space: Workspace, index: int, first: int) -> t
     return first, last
 
 
+@inline
+def ignored_causes(train: Record) -> int:
+    return ~POSSESSION if train.has_doubles else int(train.ignored_causes)
+
+
 @inner
-def add_label(
-    network: Network, prices: Prices, space: Workspace, train: Record, first: int, last: int
-) -> None:
-    """Queue the next unused label, which is filled in but for its period, unless it is useless."""
-    search = space.search[0]
-    index = search.labels
-    label = space.labels[index]
-    arc = network.arcs[label.arc]
+def queue_label(network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int, first: int) -> bool:
+    """Queue what is of use in a label from some time on. Return whether there is any."""
+    search, label = space.search[0], space.labels[index]
+    arc, newest = network.arcs[label.arc], space.arcs[label.arc].last_label
+    first, last = next_departure(network, arc, first), label.last
     search.work += LABEL_WORK
-    if search.mode & WATCH_TRAVEL:
-        spare = train.max_travel + label.left_at - arc.running - label.time_to_go
-        last = (last if spare >= 0 else -UNLIMITED) if label.slides else min(last, spare)
-    first = next_departure(network, arc, first)
-    if first > last:
-        return
-    room, slope = (
-        search.cutoff - cost_at(search, train, label, first, arc.running),
-        slope_of(search, train, label),
-    )
-    if room > 0 and room < slope * (last - first - 1):
-        last, search.bound = first + int(room / slope) + 1, min(search.bound, search.cutoff)
-    label.first, label.last = first, last
-    if room > 0 and space.arcs[label.arc].last_label:
-        first, _ = undominated(network, space, index, first)
-        if first > last:
-            return
-    key = key_of(space, train, label, first, last, arc.running)
+    while first <= label.last:
+        if newest and (newest != index or label.sibling):
+            first, last = undominated(network, space, index, first)
+        if first > last or not arc.interval:
+            break
+        leg = (label.arc + 0) << ARC_SHIFT | first
+        first, until = free_departures(network, uses, leg, label.last, ignored_causes(train))
+        if first <= last:
+            last = min(last, until)
+            break
+    if first > label.last:
+        return False
+    key = key_of(space, train, label, first, label.last, arc.running)
     if search.lane != UNSET:
         key = np.inf
         for entry in range(listed_from(network, arc, first), arc.first_listed + arc.listed_count):
             position = network.listed_by_arc[entry]
             departure = network.listed[position].departure
-            if departure > last:
+            if departure > label.last:
                 break
             to_go = prices.table[position, search.lane] - prices.leg_costs[position, LEAVE]
             key = min(key, cost_at(search, train, label, departure, 0) - train.leg_rate + to_go)
-    if enqueue(space, train, key, label.legs, index):
-        label.next, label.sibling = first, space.arcs[label.arc].last_label
-        space.arcs[label.arc].last_label = 0 if search.mode & ALL_ROUTES else index
+    label.next, label.until, label.compared_up_to = first, last, max(newest, index)
+    return enqueue(space, train, key, label.legs, index)
+
+
+@inline
+def add_label(network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, first: int, last: int) -> None:
+    """Queue the next unused label, which is filled in but for its period, unless it is useless."""
+    search = space.search[0]
+    index = search.labels
+    label = space.labels[index]
+    running, mark = network.arcs[label.arc].running, space.arcs[label.arc]
+    if search.mode & WATCH_TRAVEL:
+        spare = train.max_travel + label.left_at - running - label.time_to_go
+        last = (last if spare >= 0 else -UNLIMITED) if label.slides else min(last, spare)
+    room, slope = search.cutoff - cost_at(search, train, label, first, running), slope_of(search, train, label)
+    if first <= last and room < slope * (last - first - 1):
+        last, search.bound = first + int(room / slope) + 1 if room > 0 else -UNLIMITED, min(search.bound, search.cutoff)
+    label.first, label.last, label.sibling = first, last, mark.last_label
+    if first <= last and queue_label(network, uses, prices, space, train, index, first):
+        mark.last_label = 0 if search.mode & ALL_ROUTES else index
         search.labels += 1

@@ -82,7 +82,8 @@ def _erase(uses: Uses, use: Record) -> None:
     while position < end:
         held = pool[position]
         is_same_owner = held.owner == use.owner and held.cause == use.cause
-        if is_same_owner and held.start == use.start and held.end == use.end:
+        is_same_leg = held.source == use.source and held.is_upward == use.is_upward
+        if is_same_owner and is_same_leg and held.start == use.start and held.end == use.end:
             break
         position += 1
     assert position < end, "A use that was never added is given back."

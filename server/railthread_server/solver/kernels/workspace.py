@@ -11,7 +11,9 @@ from .bundle import Bundle
 LABEL = layout(
     first="i8",
     last="i8",
-    next="i8",  # The first departure that has not yet been dealt with.
+    # The first departures that have not yet been dealt with, and are neither taken nor dominated.
+    next="i8",
+    until="i8",
     # The cost so far, as if all the time since the train was ready had been dwell.
     value="f8",
     # When the train left its origin. If that `slides`, it is counted from the departure here.
@@ -23,9 +25,11 @@ LABEL = layout(
     # The way back: the train arrived `dwell` before it leaves, or at `pivot` if it cannot have.
     dwell="i8",
     pivot="i8",
+    last_through="i8",  # Up to this departure, it ran through instead.
     arc="i4",
     parent="i4",  # A piece.
     sibling="i4",  # The label before it on the same arc, or 0.
+    compared_up_to="i4",  # The last label of its arc when `next` was set.
     memory="i4",  # Its latest piece on a watched arc, or 0.
     legs="i4",
     stretch="i2",
@@ -47,6 +51,9 @@ SEARCH = layout(
     labels="i8",
     pieces="i8",
     queued="i8",
+    # One entry is kept out of the queue, since most are taken up right after they are made.
+    front_key="f8",
+    front_item="i8",
     work="i8",  # It counts on from search to search.
     work_limit="i8",  # For one train.
     guides="i8",
