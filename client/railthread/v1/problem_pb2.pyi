@@ -44,6 +44,7 @@ class Problem(_message.Message):
     FIXED_TRAINS_FIELD_NUMBER: _builtins.int
     HEADWAY_FIELD_NUMBER: _builtins.int
     CLEARANCE_FIELD_NUMBER: _builtins.int
+    BUFFER_FIELD_NUMBER: _builtins.int
     max_legs: _builtins.int
     """The most legs in one route (J). 0: no limit."""
     time_zone: _builtins.str
@@ -99,6 +100,14 @@ class Problem(_message.Message):
         the first to the departure of the second. A track may have its own. Absent: 0.
         """
 
+    @_builtins.property
+    def buffer(self) -> _duration_pb2.Duration:
+        """Kept behind every scheduled train, so that any one of them can be this late and hinder nobody.
+        Towards any other train that follows it, fixed or scheduled, each headway, clearance, margin and
+        reoccupation time is this much longer. It does not apply behind fixed trains, between a train's
+        own legs, to possessions or to max_standing_trains. Absent: 0.
+        """
+
     def __init__(
         self,
         *,
@@ -115,10 +124,11 @@ class Problem(_message.Message):
         fixed_trains: _abc.Iterable[Global___FixedTrain] | None = ...,
         headway: _duration_pb2.Duration | None = ...,
         clearance: _duration_pb2.Duration | None = ...,
+        buffer: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "network", b"network", "weights", b"weights"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "network", b"network", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "dwell_rules", b"dwell_rules", "fixed_trains", b"fixed_trains", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "max_legs", b"max_legs", "network", b"network", "possessions", b"possessions", "series", b"series", "subthreads", b"subthreads", "time_zone", b"time_zone", "trains", b"trains", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "dwell_rules", b"dwell_rules", "fixed_trains", b"fixed_trains", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "max_legs", b"max_legs", "network", b"network", "possessions", b"possessions", "series", b"series", "subthreads", b"subthreads", "time_zone", b"time_zone", "trains", b"trains", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -165,6 +175,10 @@ class Station(_message.Message):
     LOCATION_FIELD_NUMBER: _builtins.int
     MAX_STANDING_TRAINS_FIELD_NUMBER: _builtins.int
     MAX_STANDING_LENGTH_METRES_FIELD_NUMBER: _builtins.int
+    TRACK_GROUPS_FIELD_NUMBER: _builtins.int
+    REOCCUPATION_TIME_FIELD_NUMBER: _builtins.int
+    CROSSING_MOVES_FIELD_NUMBER: _builtins.int
+    TURNS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among stations."""
     name: _builtins.str
@@ -182,6 +196,27 @@ class Station(_message.Message):
     def location(self) -> Global___Location:
         """Where to draw it. Absent: placed automatically."""
 
+    @_builtins.property
+    def track_groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrackGroup]:
+        """Its tracks. Every train, fixed or scheduled, passing or standing, takes one track of the first
+        group that lists the line by which it arrives, or else of the first that lists none. With
+        neither it is not limited. At its origin it goes by the line on which it leaves. Default: none.
+        """
+
+    @_builtins.property
+    def reoccupation_time(self) -> _duration_pb2.Duration:
+        """A train holds its track from its arrival until this long after its departure, and for at least
+        a second after it. At its origin and destination those are one moment. Absent: 0.
+        """
+
+    @_builtins.property
+    def crossing_moves(self) -> _containers.RepeatedCompositeFieldContainer[Global___CrossingMoves]:
+        """Moves that must be some time apart, as at a flat junction. Default: none."""
+
+    @_builtins.property
+    def turns(self) -> _containers.RepeatedCompositeFieldContainer[Global___Turn]:
+        """Ways through the station that take time, or are not possible. Default: none."""
+
     def __init__(
         self,
         *,
@@ -190,16 +225,180 @@ class Station(_message.Message):
         location: Global___Location | None = ...,
         max_standing_trains: _builtins.int | None = ...,
         max_standing_length_metres: _builtins.float = ...,
+        track_groups: _abc.Iterable[Global___TrackGroup] | None = ...,
+        reoccupation_time: _duration_pb2.Duration | None = ...,
+        crossing_moves: _abc.Iterable[Global___CrossingMoves] | None = ...,
+        turns: _abc.Iterable[Global___Turn] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "location", b"location", "max_standing_trains", b"max_standing_trains"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "location", b"location", "max_standing_trains", b"max_standing_trains", "reoccupation_time", b"reoccupation_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "id", b"id", "location", b"location", "max_standing_length_metres", b"max_standing_length_metres", "max_standing_trains", b"max_standing_trains", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "crossing_moves", b"crossing_moves", "id", b"id", "location", b"location", "max_standing_length_metres", b"max_standing_length_metres", "max_standing_trains", b"max_standing_trains", "name", b"name", "reoccupation_time", b"reoccupation_time", "track_groups", b"track_groups", "turns", b"turns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_standing_trains: _TypeAlias = _typing.Literal["max_standing_trains"]  # noqa: Y015
     _WhichOneofArgType__max_standing_trains: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_standing_trains) -> _WhichOneofReturnType__max_standing_trains | None: ...
 
 Global___Station: _TypeAlias = Station  # noqa: Y015
+
+@_typing.final
+class TrackGroup(_message.Message):
+    """Tracks of a station that can take each other's place."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    """How many there are. At no moment at which a scheduled train holds one of them may more trains
+    than this hold one.
+    """
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___Line]:
+        """The lines from which they are reached. Empty: every line that no group lists."""
+
+    def __init__(
+        self,
+        *,
+        count: _builtins.int = ...,
+        lines: _abc.Iterable[Global___Line] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "lines", b"lines"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrackGroup: _TypeAlias = TrackGroup  # noqa: Y015
+
+@_typing.final
+class Line(_message.Message):
+    """The tracks from a station to one of its neighbours."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    TRACK_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    """The id of the neighbour."""
+    track: _builtins.str
+    """The name of one track. Empty: all of them."""
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        track: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["station", b"station", "track", b"track"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Line: _TypeAlias = Line  # noqa: Y015
+
+@_typing.final
+class CrossingMoves(_message.Message):
+    """Where one train makes the first move and another the second, in either order, their times are at
+    least the margin apart. One of the two trains may be fixed.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_FIELD_NUMBER: _builtins.int
+    SECOND_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def first(self) -> Global___Move:
+        """One of the moves. Required."""
+
+    @_builtins.property
+    def second(self) -> Global___Move:
+        """The other. Required."""
+
+    @_builtins.property
+    def margin(self) -> _duration_pb2.Duration:
+        """The least time between them. Absent: 0."""
+
+    def __init__(
+        self,
+        *,
+        first: Global___Move | None = ...,
+        second: Global___Move | None = ...,
+        margin: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "margin", b"margin", "second", b"second"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "margin", b"margin", "second", b"second"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CrossingMoves: _TypeAlias = CrossingMoves  # noqa: Y015
+
+@_typing.final
+class Move(_message.Message):
+    """An arrival at a station from one of its neighbours, or a departure towards it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    TRACK_FIELD_NUMBER: _builtins.int
+    ARRIVING_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    """The id of the neighbour."""
+    track: _builtins.str
+    """The name of the track. Empty: any."""
+    arriving: _builtins.bool
+    """True: it arrives from the neighbour. False: it leaves towards it."""
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        track: _builtins.str = ...,
+        arriving: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arriving", b"arriving", "station", b"station", "track", b"track"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Move: _TypeAlias = Move  # noqa: Y015
+
+@_typing.final
+class Turn(_message.Message):
+    """A rule for scheduled trains that arrive from one neighbour and leave towards another, or the same."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_STATION_FIELD_NUMBER: _builtins.int
+    TO_STATION_FIELD_NUMBER: _builtins.int
+    MIN_DWELL_FIELD_NUMBER: _builtins.int
+    FORBIDDEN_FIELD_NUMBER: _builtins.int
+    from_station: _builtins.str
+    """The id of the neighbour that the train arrives from."""
+    to_station: _builtins.str
+    """The id of the neighbour that it leaves towards."""
+    forbidden: _builtins.bool
+    """True: no train may go that way at all."""
+    @_builtins.property
+    def min_dwell(self) -> _duration_pb2.Duration:
+        """It stands at least this long, also at its own stop, as for a reversal. Absent: 0."""
+
+    def __init__(
+        self,
+        *,
+        from_station: _builtins.str = ...,
+        to_station: _builtins.str = ...,
+        min_dwell: _duration_pb2.Duration | None = ...,
+        forbidden: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["min_dwell", b"min_dwell"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forbidden", b"forbidden", "from_station", b"from_station", "min_dwell", b"min_dwell", "to_station", b"to_station"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Turn: _TypeAlias = Turn  # noqa: Y015
 
 @_typing.final
 class Location(_message.Message):
@@ -238,12 +437,17 @@ class Track(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     HEADWAY_FIELD_NUMBER: _builtins.int
     CLEARANCE_FIELD_NUMBER: _builtins.int
+    ABSOLUTE_BLOCK_FIELD_NUMBER: _builtins.int
     station_a: _builtins.str
     """The id of the station at one end."""
     station_b: _builtins.str
     """The id of the station at the other end."""
     name: _builtins.str
     """Unique among the tracks of this pair of stations."""
+    absolute_block: _builtins.bool
+    """True: of two legs in one direction, the second also leaves at least the clearance after the
+    first arrives.
+    """
     @_builtins.property
     def headway(self) -> _duration_pb2.Duration:
         """Takes the place of Problem.headway on this track, even where it is 0. Absent: the problem's."""
@@ -260,10 +464,11 @@ class Track(_message.Message):
         name: _builtins.str = ...,
         headway: _duration_pb2.Duration | None = ...,
         clearance: _duration_pb2.Duration | None = ...,
+        absolute_block: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "headway", b"headway"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "headway", b"headway", "name", b"name", "station_a", b"station_a", "station_b", b"station_b"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_block", b"absolute_block", "clearance", b"clearance", "headway", b"headway", "name", b"name", "station_a", b"station_a", "station_b", b"station_b"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -350,6 +555,8 @@ class SubthreadSeries(_message.Message):
     TRAIN_CLASSES_FIELD_NUMBER: _builtins.int
     MAX_LENGTH_METRES_FIELD_NUMBER: _builtins.int
     MAX_MASS_TONNES_FIELD_NUMBER: _builtins.int
+    START_ALLOWANCE_FIELD_NUMBER: _builtins.int
+    STOP_ALLOWANCE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among series. No listed subthread may have the id of a member."""
     from_station: _builtins.str
@@ -364,7 +571,9 @@ class SubthreadSeries(_message.Message):
     """The heaviest train that they take, in tonnes. 0: no limit."""
     @_builtins.property
     def running_time(self) -> _duration_pb2.Duration:
-        """From a member's departure to its arrival. Required, and above zero."""
+        """From a member's departure to its arrival, for a train that passes both stations. Required, and
+        above zero.
+        """
 
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
@@ -382,6 +591,17 @@ class SubthreadSeries(_message.Message):
     def train_classes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The classes of train that its members take. Empty: any train."""
 
+    @_builtins.property
+    def start_allowance(self) -> _duration_pb2.Duration:
+        """A leg on a member keeps its id and departure, but arrives this much later if the train starts
+        it from rest. A train is at rest at its origin, its destination and its own stops, and wherever
+        its dwell is above zero. Allowances count as running time. Absent: 0.
+        """
+
+    @_builtins.property
+    def stop_allowance(self) -> _duration_pb2.Duration:
+        """As start_allowance, for a leg that ends at rest. Absent: 0."""
+
     def __init__(
         self,
         *,
@@ -396,10 +616,12 @@ class SubthreadSeries(_message.Message):
         train_classes: _abc.Iterable[_builtins.str] | None = ...,
         max_length_metres: _builtins.float = ...,
         max_mass_tonnes: _builtins.float = ...,
+        start_allowance: _duration_pb2.Duration | None = ...,
+        stop_allowance: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "interval", b"interval", "running_time", b"running_time", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "interval", b"interval", "running_time", b"running_time", "start_allowance", b"start_allowance", "start_time", b"start_time", "stop_allowance", b"stop_allowance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "from_station", b"from_station", "id", b"id", "interval", b"interval", "max_length_metres", b"max_length_metres", "max_mass_tonnes", b"max_mass_tonnes", "running_time", b"running_time", "start_time", b"start_time", "to_station", b"to_station", "track", b"track", "train_classes", b"train_classes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "from_station", b"from_station", "id", b"id", "interval", b"interval", "max_length_metres", b"max_length_metres", "max_mass_tonnes", b"max_mass_tonnes", "running_time", b"running_time", "start_allowance", b"start_allowance", "start_time", b"start_time", "stop_allowance", b"stop_allowance", "to_station", b"to_station", "track", b"track", "train_classes", b"train_classes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -408,8 +630,9 @@ Global___SubthreadSeries: _TypeAlias = SubthreadSeries  # noqa: Y015
 @_typing.final
 class FixedTrain(_message.Message):
     """A train of the existing timetable. Every leg of a scheduled train keeps headway and clearance
-    from its legs. It is itself held to no rule, takes no standing place, and is assumed to stand
-    clear of the line.
+    from its legs. It is itself held to no rule, and does not count towards max_standing_trains. It
+    takes a station's track as any train does: it stands where one leg ends at the station at which
+    its next begins, no earlier, and its other leg ends are moments.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -557,7 +780,8 @@ class Stop(_message.Message):
     It is made at the train's first arrival at the station after the stop before. No station appears
     twice between two stops, but one may before and after a stop. During the stop the train is bound
     by this message alone: dwell rules and the station's standing limits do not apply, and it takes
-    no place there. The time counts as dwell and as travel time.
+    no standing place there. Turns and track groups do apply. The time counts as dwell and as travel
+    time.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -569,6 +793,7 @@ class Stop(_message.Message):
     EARLIEST_DEPARTURE_TIME_FIELD_NUMBER: _builtins.int
     LENGTH_METRES_FIELD_NUMBER: _builtins.int
     MASS_TONNES_FIELD_NUMBER: _builtins.int
+    IN_SIDING_FIELD_NUMBER: _builtins.int
     station: _builtins.str
     """The id of the station. Not that of the stop before or after it, where the origin and the
     destination count as stops.
@@ -577,6 +802,8 @@ class Stop(_message.Message):
     """The train's length from here on, in metres. 0: unchanged."""
     mass_tonnes: _builtins.float
     """Its gross mass from here on, in tonnes. 0: unchanged."""
+    in_siding: _builtins.bool
+    """True: it stands clear of the station's track groups, and takes none of their tracks."""
     @_builtins.property
     def min_dwell(self) -> _duration_pb2.Duration:
         """The least time from arrival to departure. Absent: 0."""
@@ -603,10 +830,11 @@ class Stop(_message.Message):
         earliest_departure_time: _timestamp_pb2.Timestamp | None = ...,
         length_metres: _builtins.float = ...,
         mass_tonnes: _builtins.float = ...,
+        in_siding: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["earliest_departure_time", b"earliest_departure_time", "latest_arrival_time", b"latest_arrival_time", "max_dwell", b"max_dwell", "min_dwell", b"min_dwell"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["earliest_departure_time", b"earliest_departure_time", "latest_arrival_time", b"latest_arrival_time", "length_metres", b"length_metres", "mass_tonnes", b"mass_tonnes", "max_dwell", b"max_dwell", "min_dwell", b"min_dwell", "station", b"station"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["earliest_departure_time", b"earliest_departure_time", "in_siding", b"in_siding", "latest_arrival_time", b"latest_arrival_time", "length_metres", b"length_metres", "mass_tonnes", b"mass_tonnes", "max_dwell", b"max_dwell", "min_dwell", b"min_dwell", "station", b"station"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

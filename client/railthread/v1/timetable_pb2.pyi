@@ -9,6 +9,7 @@ from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from railthread.v1 import fault_pb2 as _fault_pb2
 from railthread.v1 import problem_pb2 as _problem_pb2
 import builtins as _builtins
 import sys
@@ -118,8 +119,8 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     REASON_SEARCH_ENDED: _Reason.ValueType  # 11
     """The search ended before the train was placed, or all trains were required and another failed."""
     REASON_FIXED_TRAINS: _Reason.ValueType  # 12
-    """Every route within its limits breaks separation with a fixed train. The relaxations, if there
-    are any, would give it a route with the fixed trains where they are.
+    """Every route within its limits meets a fixed train, on a track or in a station. The relaxations,
+    if there are any, would give it a route with the fixed trains where they are.
     """
     REASON_TRAIN_CLASS: _Reason.ValueType  # 13
     """Every route has a subthread that does not take its class."""
@@ -127,6 +128,8 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     """Its via stations can be reached only by passing some station twice, which takes a stop."""
     REASON_STOP_WINDOW: _Reason.ValueType  # 15
     """Every route misses the latest arrival or the earliest departure of one of its stops."""
+    REASON_TURN: _Reason.ValueType  # 16
+    """Every route makes a turn that is forbidden, or that takes longer than the train may stand."""
 
 class Reason(_Reason, metaclass=_ReasonEnumTypeWrapper):
     """Why a train is not scheduled."""
@@ -162,8 +165,8 @@ REASON_SEVERAL_LIMITS: Reason.ValueType  # 10
 REASON_SEARCH_ENDED: Reason.ValueType  # 11
 """The search ended before the train was placed, or all trains were required and another failed."""
 REASON_FIXED_TRAINS: Reason.ValueType  # 12
-"""Every route within its limits breaks separation with a fixed train. The relaxations, if there
-are any, would give it a route with the fixed trains where they are.
+"""Every route within its limits meets a fixed train, on a track or in a station. The relaxations,
+if there are any, would give it a route with the fixed trains where they are.
 """
 REASON_TRAIN_CLASS: Reason.ValueType  # 13
 """Every route has a subthread that does not take its class."""
@@ -171,6 +174,8 @@ REASON_REPEATED_STATION: Reason.ValueType  # 14
 """Its via stations can be reached only by passing some station twice, which takes a stop."""
 REASON_STOP_WINDOW: Reason.ValueType  # 15
 """Every route misses the latest arrival or the earliest departure of one of its stops."""
+REASON_TURN: Reason.ValueType  # 16
+"""Every route makes a turn that is forbidden, or that takes longer than the train may stand."""
 Global___Reason: _TypeAlias = Reason  # noqa: Y015
 
 class _Limit:
@@ -272,6 +277,7 @@ class Timetable(_message.Message):
     RUNNING_TIME_FIELD_NUMBER: _builtins.int
     DWELL_TIME_FIELD_NUMBER: _builtins.int
     ORIGIN_WAIT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What is known about its quality."""
     objective: _builtins.float
@@ -306,6 +312,10 @@ class Timetable(_message.Message):
     def origin_wait(self) -> _duration_pb2.Duration:
         """Time between being ready and leaving over all runs, unweighted."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_fault_pb2.Fault]:
+        """Where the problem says too little to tell whether the runs can really be run, and what to add."""
+
     def __init__(
         self,
         *,
@@ -320,10 +330,11 @@ class Timetable(_message.Message):
         running_time: _duration_pb2.Duration | None = ...,
         dwell_time: _duration_pb2.Duration | None = ...,
         origin_wait: _duration_pb2.Duration | None = ...,
+        warnings: _abc.Iterable[_fault_pb2.Fault] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound", "_served_priority_bound", b"_served_priority_bound", "dwell_time", b"dwell_time", "lower_bound", b"lower_bound", "origin_wait", b"origin_wait", "running_time", b"running_time", "served_priority_bound", b"served_priority_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound", "_served_priority_bound", b"_served_priority_bound", "dwell_time", b"dwell_time", "limit_reached", b"limit_reached", "lower_bound", b"lower_bound", "objective", b"objective", "origin_wait", b"origin_wait", "running_time", b"running_time", "runs", b"runs", "served_priority", b"served_priority", "served_priority_bound", b"served_priority_bound", "status", b"status", "unscheduled", b"unscheduled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound", "_served_priority_bound", b"_served_priority_bound", "dwell_time", b"dwell_time", "limit_reached", b"limit_reached", "lower_bound", b"lower_bound", "objective", b"objective", "origin_wait", b"origin_wait", "running_time", b"running_time", "runs", b"runs", "served_priority", b"served_priority", "served_priority_bound", b"served_priority_bound", "status", b"status", "unscheduled", b"unscheduled", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__lower_bound: _TypeAlias = _typing.Literal["lower_bound"]  # noqa: Y015
     _WhichOneofArgType__lower_bound: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound"]  # noqa: Y015
@@ -354,7 +365,9 @@ class Run(_message.Message):
     """Its share of criterion (18), in weighted minutes."""
     @_builtins.property
     def legs(self) -> _containers.RepeatedCompositeFieldContainer[_problem_pb2.Subthread]:
-        """Its subthreads, from origin to destination. No station appears twice between two stops."""
+        """Its subthreads, from origin to destination. No station appears twice between two stops. A
+        member arrives later by the allowances that the train needs on it.
+        """
 
     @_builtins.property
     def running_time(self) -> _duration_pb2.Duration:
@@ -402,6 +415,7 @@ class UnscheduledTrain(_message.Message):
     STRANDED_AT_FIELD_NUMBER: _builtins.int
     BLOCKING_FIXED_TRAIN_IDS_FIELD_NUMBER: _builtins.int
     USABLE_TRAIN_CLASSES_FIELD_NUMBER: _builtins.int
+    BLOCKING_STATION_IDS_FIELD_NUMBER: _builtins.int
     train_id: _builtins.str
     """The id of the train."""
     explanation: _builtins.str
@@ -442,6 +456,12 @@ class UnscheduledTrain(_message.Message):
     def usable_train_classes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Where its class is to blame: the classes with which it would have a route."""
 
+    @_builtins.property
+    def blocking_station_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of the stations whose tracks, crossing moves or turns are in the way of the route that
+        it would otherwise take.
+        """
+
     def __init__(
         self,
         *,
@@ -455,10 +475,11 @@ class UnscheduledTrain(_message.Message):
         stranded_at: _builtins.str = ...,
         blocking_fixed_train_ids: _abc.Iterable[_builtins.str] | None = ...,
         usable_train_classes: _abc.Iterable[_builtins.str] | None = ...,
+        blocking_station_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["begun_legs", b"begun_legs", "blocking_fixed_train_ids", b"blocking_fixed_train_ids", "blocking_possessions", b"blocking_possessions", "blocking_train_ids", b"blocking_train_ids", "explanation", b"explanation", "reason", b"reason", "relaxations", b"relaxations", "stranded_at", b"stranded_at", "train_id", b"train_id", "usable_train_classes", b"usable_train_classes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["begun_legs", b"begun_legs", "blocking_fixed_train_ids", b"blocking_fixed_train_ids", "blocking_possessions", b"blocking_possessions", "blocking_station_ids", b"blocking_station_ids", "blocking_train_ids", b"blocking_train_ids", "explanation", b"explanation", "reason", b"reason", "relaxations", b"relaxations", "stranded_at", b"stranded_at", "train_id", b"train_id", "usable_train_classes", b"usable_train_classes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
