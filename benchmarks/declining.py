@@ -25,9 +25,21 @@ _FEATURES: dict[str, Callable[[Problem], object]] = {
     "dwell rules by subthread": lambda p: any(rule.subthread_id for rule in p.dwell_rules),
     "unnamed tracks": lambda p: not all(each.track for each in p.subthreads),
 }
+# No baseline knows these.
+_RUNNING_RULES: dict[str, Callable[[Problem], object]] = {
+    "allowances": lambda p: any(
+        each.start_allowance.seconds or each.stop_allowance.seconds for each in p.series
+    ),
+    "station tracks": lambda p: any(each.track_groups for each in p.network.stations),
+    "crossing moves": lambda p: any(each.crossing_moves for each in p.network.stations),
+    "turns": lambda p: any(each.turns for each in p.network.stations),
+    "absolute block": lambda p: any(track.absolute_block for track in p.network.tracks),
+    "a buffer": lambda p: p.buffer.seconds,
+}
 
 
 def decline(problem: Problem, *features: str) -> None:
-    """Raise Declined if the problem has any of these features."""
-    if found := [feature for feature in features if _FEATURES[feature](problem)]:
+    """Raise Declined if the problem has any of these features, or one that no baseline knows."""
+    tests = {feature: _FEATURES[feature] for feature in features} | _RUNNING_RULES
+    if found := [feature for feature, has in tests.items() if has(problem)]:
         raise Declined(f"cannot express {', '.join(found)}")

@@ -7,14 +7,14 @@ import math
 from collections import Counter, defaultdict
 from fractions import Fraction
 from functools import cache, lru_cache
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
 from railthread.v1.problem_pb2 import Subthread, Train
 
 
 class Journey(tuple):
-    """One train's legs, or the first of them. A plain sequence of legs has no stops.
+    """One train's lengthened legs, or the first of them. A plain sequence of legs has no stops.
 
     `stops` has the Stop that is made at the end of a leg, by the index of that leg.
     """
@@ -32,6 +32,7 @@ class Route(NamedTuple):
     legs: Journey
     ids: list  # of the legs
     cost: float  # in weighted minutes
+    keys: frozenset  # of the legs
 
 
 def journeys(problem, runs):
@@ -42,6 +43,18 @@ def journeys(problem, runs):
 
 def has_stops(problem):
     return any(train.stops for train in problem.trains)
+
+
+def has_running_rules(problem):
+    """Whether it has allowances, station tracks, crossing moves, turns, a block or a buffer."""
+    return bool(
+        problem.buffer.seconds
+        or any(
+            each.start_allowance.seconds or each.stop_allowance.seconds for each in problem.series
+        )
+        or any(track.absolute_block for track in problem.network.tracks)
+        or any(s.track_groups or s.crossing_moves or s.turns for s in problem.network.stations)
+    )
 
 
 def subthreads(problem):
@@ -74,6 +87,38 @@ def _members(kind, serialized):
     )
 
 
+def allowances(problem):
+    """The seconds that starting and braking add to a member, by its id."""
+    return {
+        leg.id: (series.start_allowance.seconds, series.stop_allowance.seconds)
+        for series in problem.series
+        for leg in members(series)
+    }
+
+
+def lengthened(leg, seconds):
+    longer = Subthread()
+    longer.CopyFrom(leg)
+    longer.arrival_time.seconds += seconds
+    return longer
+
+
+def possible_legs(problem):
+    """Every subthread, with each arrival that a train could have on it."""
+    extra = allowances(problem)
+    return [
+        lengthened(leg, seconds)
+        for leg in subthreads(problem)
+        for start, stop in [extra.get(leg.id, (0, 0))]
+        for seconds in sorted({0, start, stop, start + stop})
+    ]
+
+
+def key(leg):
+    """What tells one lengthened leg from another."""
+    return leg.id, arrival(leg)
+
+
 def all_routes(problem, train):
     """Every route that the train could take beside the fixed trains alone, cheapest first."""
     return list(_all_routes(type(problem), problem.SerializeToString(), train.SerializeToString()))
@@ -83,7 +128,7 @@ def all_routes(problem, train):
 def _all_routes(kind, serialized, serialized_train):
     problem, train = kind.FromString(serialized), Train.FromString(serialized_train)
     routes = [
-        Route(legs, [leg.id for leg in legs], cost(problem, train, legs))
+        Route(legs, [leg.id for leg in legs], cost(problem, train, legs), frozenset(map(key, legs)))
         for legs in ways_on(problem, train)
     ]
     return sorted(routes, key=lambda route: (route.cost, len(route.legs)))
@@ -91,20 +136,18 @@ def _all_routes(kind, serialized, serialized_train):
 
 def ways_on(problem, train, begun=(), now=-math.inf):
     """Every whole journey that starts with the begun legs, and keeps the rules from `now` on."""
-    usable = [
-        leg
-        for leg in subthreads(problem)
-        if departure(leg) >= now and may_take(problem, train, leg)
-    ]
+    usable = [leg for leg in subthreads(problem) if departure(leg) >= now]
+    is_usable = {}
 
     def keeps_rules(legs):
-        return _last_leg_is_allowed(problem, train, legs, len(begun))
+        if key(legs[-1]) not in is_usable:
+            is_usable[key(legs[-1])] = may_take(problem, train, legs[-1])
+        return is_usable[key(legs[-1])] and _last_leg_is_allowed(problem, train, legs, len(begun))
 
     return [
         legs
         for legs in chains(problem, train, usable, begun, keeps_rules)
-        # For a train under way, room depends on the present time, and is left to the caller.
-        if _whole_is_allowed(train, legs) and (begun or stations_have_room(problem, [legs]))
+        if _whole_is_allowed(train, legs) and stations_have_room(problem, [legs], now)
     ]
 
 
@@ -156,9 +199,9 @@ def best_plan_beside(problem, trains, taken):
         # Two plans that leave the same routes and the same places free have the same future.
         future = (
             frozenset(
-                (train_id, *route.ids) for _, train_id, routes in choices for route in routes
+                (train_id, route.keys) for _, train_id, routes in choices for route in routes
             ),
-            frozenset(stands(problem, [route.legs for route in plan.values()]).items()),
+            room_taken(problem, [route.legs for route in plan.values()]),
         )
         if future in best_before and best_before[future] >= (served, -spent):
             return
@@ -167,8 +210,8 @@ def best_plan_beside(problem, trains, taken):
         for route in routes:
             longer = {**plan, train_id: route}
             if stations_have_room(problem, [*taken, *(each.legs for each in longer.values())]):
-                gone = set().union(*(rules_out[leg] for leg in route.ids))
-                left = [(w, t, [r for r in rs if gone.isdisjoint(r.ids)]) for w, t, rs in rest]
+                gone = set().union(*(rules_out[leg] for leg in route.keys))
+                left = [(w, t, [r for r in rs if gone.isdisjoint(r.keys)]) for w, t, rs in rest]
                 choose(longer, served + worth, spent + route.cost, left)
         choose(plan, served, spent, rest)
 
@@ -181,24 +224,39 @@ def chains(problem, train, usable=None, begun=(), keeps_rules=None):
 
     It visits no station twice between two stops. It is skipped as soon as it fails `keeps_rules`.
     """
-    leaving = defaultdict(list)
+    leaving, extra = defaultdict(list), allowances(problem)
     for leg in subthreads(problem) if usable is None else usable:
         leaving[leg.from_station].append(leg)
 
-    def extend(legs):
-        stations = [train.origin, *(leg.to_station for leg in legs)]
-        if stations[-1] == train.destination and len(legs.stops) == len(train.stops):
+    def has_ended(legs):
+        here = legs[-1].to_station if legs else train.origin
+        return here == train.destination and len(legs.stops) == len(train.stops)
+
+    def extend(legs, least_dwell, longest_dwell):
+        if has_ended(legs):
             yield legs
             return
+        stations = [train.origin, *(leg.to_station for leg in legs)]
         since_stop = stations[max(legs.stops, default=-1) + 1 :]
-        arrived = arrival(legs[-1]) if legs else -math.inf
         for leg in leaving[stations[-1]]:
-            if leg.to_station not in since_stop and departure(leg) >= arrived:
-                longer = Journey(train, (*legs, leg))
-                if not keeps_rules or keeps_rules(longer):
-                    yield from extend(longer)
+            dwell = departure(leg) - arrival(legs[-1]) if legs else math.inf
+            if leg.to_station not in since_stop and least_dwell <= dwell <= longest_dwell:
+                from_rest = dwell > 0 or len(legs) - 1 in legs.stops
+                for seconds, *dwells in ways_to_run(Journey(train, (*legs, leg)), from_rest):
+                    longer = Journey(train, (*legs, lengthened(leg, seconds)))
+                    if not keeps_rules or keeps_rules(longer):
+                        yield from extend(longer, *dwells)
 
-    return extend(Journey(train, begun))
+    def ways_to_run(legs, from_rest):
+        """Each allowance that the last leg may have, with the least and longest dwell after it."""
+        start, stop = extra.get(legs[-1].id, (0, 0))
+        start *= from_rest
+        if not stop or has_ended(legs) or len(legs) - 1 in legs.stops:
+            return [(start + stop, 0, math.inf)]
+        return [(start, 0, 0), (start + stop, 1, math.inf)]
+
+    # A begun leg keeps its arrival, whether the train then stands or not.
+    return extend(Journey(train, begun), 0, math.inf)
 
 
 def is_allowed(problem, train, legs):
@@ -222,7 +280,7 @@ def is_open(problem, leg):
     """Whether neither a possession nor a fixed train is in the way of a leg."""
     fixed = (other for train in problem.fixed_trains for other in train.legs)
     return not any(closes(closure, leg) for closure in problem.possessions) and all(
-        are_separated(problem, leg, other) for other in fixed
+        _keep_apart(problem, leg, other, (problem.buffer.seconds, 0)) for other in fixed
     )
 
 
@@ -248,6 +306,8 @@ def _last_leg_is_allowed(problem, train, legs, begun_count=0):
 def _may_leave(problem, train, legs, came_by_begun_leg):
     """Whether the train may wait as it does between its last two legs."""
     leg, onward = legs[-2:]
+    if not may_turn(problem, leg, onward):
+        return False
     if (stop := legs.stops.get(len(legs) - 2)) is not None:
         dwell = departure(onward) - arrival(leg)
         return stop.min_dwell.seconds <= dwell <= limit(stop, "max_dwell") and (
@@ -256,6 +316,16 @@ def _may_leave(problem, train, legs, came_by_begun_leg):
     length, _ = size_on(train, legs, len(legs) - 2)
     return dwell_is_allowed(problem, train, leg, onward) and (
         came_by_begun_leg or fits_loop(problem, length, leg, onward)
+    )
+
+
+def may_turn(problem, leg, onward):
+    return all(
+        not turn.forbidden and departure(onward) - arrival(leg) >= turn.min_dwell.seconds
+        for station in problem.network.stations
+        if station.id == leg.to_station
+        for turn in station.turns
+        if (turn.from_station, turn.to_station) == (leg.from_station, onward.to_station)
     )
 
 
@@ -285,8 +355,13 @@ def fits_beside(problem, taken, legs):
 
 def fit_together(problem, routes):
     """Whether trains can take all of these journeys at once."""
-    pairs = combinations([leg for legs in routes for leg in legs], 2)
-    return not any(clash(problem, *pair) for pair in pairs) and stations_have_room(problem, routes)
+    own = (pair for legs in routes for pair in combinations(legs, 2))
+    others = (pair for both in combinations(routes, 2) for pair in product(*both))
+    return (
+        all(are_separated(problem, *pair) for pair in own)
+        and not any(clash(problem, *pair) for pair in others)
+        and stations_have_room(problem, routes)
+    )
 
 
 def cost(problem, train, legs):
@@ -395,24 +470,34 @@ def closes(possession, leg):
 
 
 def conflicts(problem, routes):
-    """For the id of each leg of these routes, the ids of their legs that it clashes with."""
-    on_edge = defaultdict(dict)
-    for route in routes:
-        for leg in route.legs:
-            on_edge[frozenset([leg.from_station, leg.to_station])][leg.id] = leg
-    return {
-        one.id: {other.id for other in legs.values() if clash(problem, one, other)}
-        for legs in on_edge.values()
-        for one in legs.values()
-    }
+    """For the key of each leg of these routes, the keys of their legs that it clashes with."""
+    legs = {key(leg): leg for route in routes for leg in route.legs}
+    junctions = {station.id for station in problem.network.stations if station.crossing_moves}
+    meeting = defaultdict(list)
+    for leg in legs.values():
+        ends = frozenset([leg.from_station, leg.to_station])
+        for place in ends, *(ends & junctions):
+            meeting[place].append(leg)
+    rules_out = {each: {each} for each in legs}
+    for together in meeting.values():
+        for one, other in combinations(together, 2):
+            if clash(problem, one, other):
+                rules_out[key(one)].add(key(other))
+                rules_out[key(other)].add(key(one))
+    return rules_out
 
 
 def clash(problem, one, other):
-    """Whether two legs cannot both be taken."""
-    return one.id == other.id or not are_separated(problem, one, other)
+    """Whether two scheduled trains cannot take one of these legs each."""
+    return one.id == other.id or not _keep_apart(problem, one, other, [problem.buffer.seconds] * 2)
 
 
-def are_separated(problem, one, other):
+def _keep_apart(problem, one, other, buffers):
+    """Whether legs of two trains fit together, given the buffer behind each."""
+    return are_separated(problem, one, other, buffers) and not _cross(problem, one, other, buffers)
+
+
+def are_separated(problem, one, other, buffers=(0, 0)):
     if not one.track or one.track != other.track:
         return True
     ends = {one.from_station, one.to_station}
@@ -424,10 +509,38 @@ def are_separated(problem, one, other):
         if track.name == one.track and {track.station_a, track.station_b} == ends
     ]
     first, second = sorted([one, other], key=departure)
+    buffer = buffers[0] if first is one else buffers[1]
+    clearance = _first_set([*own, problem], "clearance", 0) + buffer
+    is_clear = departure(second) - arrival(first) >= clearance
     if one.from_station != other.from_station:
-        return departure(second) - arrival(first) >= _first_set([*own, problem], "clearance", 0)
+        return is_clear
     closest = min(departure(second) - departure(first), arrival(second) - arrival(first))
-    return closest > 0 and closest >= _first_set([*own, problem], "headway", 0)
+    return (
+        closest > 0
+        and closest >= _first_set([*own, problem], "headway", 0) + buffer
+        and (is_clear or not any(track.absolute_block for track in own))
+    )
+
+
+def _cross(problem, one, other, buffers):
+    """Whether legs of two trains make crossing moves too close together."""
+    return any(
+        then - time < pair.margin.seconds + buffers[0]
+        and time - then < pair.margin.seconds + buffers[1]
+        for station in problem.network.stations
+        for pair in station.crossing_moves
+        for move, rival in [(pair.first, pair.second), (pair.second, pair.first)]
+        if (time := _time_of(move, station, one)) is not None
+        and (then := _time_of(rival, station, other)) is not None
+    )
+
+
+def _time_of(move, station, leg):
+    """When a leg makes a move at a station. None if it does not."""
+    way = (move.station, station.id) if move.arriving else (station.id, move.station)
+    if way != (leg.from_station, leg.to_station) or move.track not in ("", leg.track):
+        return None
+    return arrival(leg) if move.arriving else departure(leg)
 
 
 def stays(legs):
@@ -436,30 +549,95 @@ def stays(legs):
     return [pair for index, pair in enumerate(pairwise(legs)) if index not in stops]
 
 
-def stands(problem, routes):
-    """How many trains stand where and when, in stations that have a limit."""
-    return Counter(
-        (station.id, range(arrival(leg), departure(onward)))
+class Hold(NamedTuple):
+    """A train's use of one of the places that a station has for standing, or in a track group."""
+
+    room: tuple  # the station, and the index of the group or None
+    size: int  # of the room
+    period: range
+    binds: bool  # False for a fixed train, and for one that came by a begun leg
+
+
+def _standing_places(problem, legs, now):
+    return [
+        Hold(
+            (station.id, None),
+            station.max_standing_trains,
+            range(arrival(leg), departure(onward)),
+            departure(leg) >= now,
+        )
         for station in problem.network.stations
         if station.HasField("max_standing_trains")
-        for legs in routes
         for leg, onward in stays(legs)
-        if leg.to_station == station.id
-    )
+        if leg.to_station == station.id and arrival(leg) < departure(onward)
+    ]
 
 
-def stations_have_room(problem, routes):
-    places = {
-        station.id: station.max_standing_trains
-        for station in problem.network.stations
-        if station.HasField("max_standing_trains")
-    }
-    if not places:
+def visits(legs):
+    """The station, arrival, departure and deciding leg wherever a train takes a track."""
+    stops = getattr(legs, "stops", {})
+    for index, (leg, onward) in enumerate(pairwise([None, *legs, None]), start=-1):
+        if index in stops and stops[index].in_siding:
+            continue
+        meet = leg and onward and leg.to_station == onward.from_station
+        if meet and arrival(leg) <= departure(onward):
+            yield leg.to_station, arrival(leg), departure(onward), leg
+            continue
+        if leg:
+            yield leg.to_station, arrival(leg), arrival(leg), leg
+        if onward:
+            yield onward.from_station, departure(onward), departure(onward), onward
+
+
+def group_of(station, leg):
+    """The index of the track group that a leg leads to or from. None if there is none."""
+    [neighbour] = {leg.from_station, leg.to_station} - {station.id}
+    groups = list(enumerate(station.track_groups))
+    listing = [
+        index
+        for index, group in groups
+        if any(line.station == neighbour and line.track in ("", leg.track) for line in group.lines)
+    ]
+    return next(iter(listing + [index for index, group in groups if not group.lines]), None)
+
+
+def _station_tracks(problem, legs, buffer, now):
+    stations = {each.id: each for each in problem.network.stations if each.track_groups}
+    return [
+        Hold(
+            (name, group),
+            station.track_groups[group].count,
+            range(arrives, leaves + max(station.reoccupation_time.seconds + buffer, 1)),
+            departure(leg) >= now,
+        )
+        for name, arrives, leaves, leg in (visits(legs) if stations else ())
+        if (station := stations.get(name)) and (group := group_of(station, leg)) is not None
+    ]
+
+
+def holds(problem, legs, now=-math.inf):
+    """All the room that a scheduled train takes in stations."""
+    tracks = _station_tracks(problem, legs, problem.buffer.seconds, now)
+    return (*_standing_places(problem, legs, now), *tracks)
+
+
+def room_taken(problem, routes):
+    """Equal for two sets of journeys only if they leave the same room in stations."""
+    return frozenset(Counter(filter(None, (holds(problem, legs) for legs in routes))).items())
+
+
+def stations_have_room(problem, routes, now=-math.inf):
+    scheduled = [holds(problem, legs, now) for legs in routes]
+    if not any(scheduled):
         return True
-    standing = list(stands(problem, routes).elements())
-    # A station is at its fullest just as some train arrives.
-    return all(
-        sum(where == station and period.start in when for where, when in standing)
-        <= places[station]
-        for station, period in standing
-    )
+    fixed = [_station_tracks(problem, each.legs, 0, math.inf) for each in problem.fixed_trains]
+    rooms = defaultdict(list)
+    for train, own in enumerate([*scheduled, *fixed]):
+        for hold in own:
+            rooms[hold.room].append((train, hold))
+    for users in rooms.values():
+        for _, arriving in users:  # A station is at its fullest just as some train arrives.
+            there = [(train, hold) for train, hold in users if arriving.period.start in hold.period]
+            if len(dict(there)) > arriving.size and any(hold.binds for _, hold in there):
+                return False
+    return True

@@ -37,6 +37,10 @@ def fixed_leg(leg, dice):
     return fixed
 
 
+def edge(leg):
+    return tuple(sorted([leg.from_station, leg.to_station]))
+
+
 class Variation:
     """Random changes to one problem, on a grid of `tick` seconds."""
 
@@ -48,6 +52,30 @@ class Variation:
 
     def ticks(self, *choices):
         return self.tick * self.random.choice(choices)
+
+    def listed_stations(self):
+        """The stations of the network. All are listed first, if none is."""
+        problem = self.problem
+        if not problem.network.stations:
+            names = {end for leg in subthreads(problem) for end in edge(leg)}
+            for train in problem.trains:
+                names |= {train.origin, train.destination, *train.via_stations}
+            for name in sorted(names):
+                problem.network.stations.add(id=name)
+        return problem.network.stations
+
+    def track_of(self, leg):
+        """The leg's track in the network. All tracks are listed first, if none is."""
+        tracks = self.problem.network.tracks
+        if not tracks:
+            for a, b in sorted({edge(each) for each in subthreads(self.problem)}):
+                for name in "1", "2":
+                    tracks.add(station_a=a, station_b=b, name=name)
+        return next(
+            track
+            for track in tracks
+            if (track.name, *sorted([track.station_a, track.station_b])) == (leg.track, *edge(leg))
+        )
 
 
 class _OpenLine(Variation):
@@ -67,8 +95,8 @@ class _OpenLine(Variation):
     def list_tracks(self):
         network = self.problem.network
         named = {(*sorted([t.station_a, t.station_b]), t.name) for t in network.tracks}
-        edges = {tuple(sorted([s.from_station, s.to_station])) for s in self.problem.subthreads}
-        needed = {(*edge, name) for edge in edges for name in ("1", "2")}
+        edges = set(map(edge, self.problem.subthreads))
+        needed = {(*ends, name) for ends in edges for name in ("1", "2")}
         for a, b, name in sorted(needed - named):
             network.tracks.add(station_a=b, station_b=a, name=name)
 
@@ -162,13 +190,7 @@ class _OpenLine(Variation):
 
     def add_loops(self):
         problem = self.problem
-        if not problem.network.stations:
-            ends = {
-                end for leg in subthreads(problem) for end in (leg.from_station, leg.to_station)
-            }
-            for name in sorted(ends):
-                problem.network.stations.add(id=name)
-        for station in problem.network.stations:
+        for station in self.listed_stations():
             station.max_standing_length_metres = self.random.choice([0, 600, 600, 650])
         for train in problem.trains:
             train.length_metres = train.length_metres or self.random.choice([0, 600, 650, 740])

@@ -28,7 +28,7 @@ def stored(name):
 def known_optima():
     """The served priority and objective of each tiny stored problem, by its name."""
     optima = {}
-    for folder in "tiny", "tiny-open":
+    for folder in "tiny", "tiny-open", "tiny-runnable", "rules":
         _, *rows = csv.reader((DATA / folder / "expected.csv").read_text().splitlines())
         optima |= {f"{folder}/{name}": (int(served), float(cost)) for name, served, cost in rows}
     return optima

@@ -12,30 +12,35 @@ from hypothesis import strategies
 
 from railthread.v1.options_pb2 import FORMULATION_PHASES, FORMULATION_ROUTES
 from railthread.v1.problem_pb2 import Problem, Weights
-from tests.brute_force import has_stops
+from tests.brute_force import has_running_rules, has_stops
 from tests.open_lines import open_line
 from tests.problems import at, dwell, subthread, train
+from tests.running_rules import add_running_rules
+from tests.seeds import RARE_CASES
 from tests.train_requests import add_requests
 
 WEIGHTS = [(1, 1, 1), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (0.5, 2, 0.25), (3, 1, 0.1)]
 EXTREME_WEIGHTS = [0, 1e-9, 1e-6, 0.001, 0.1, 1, 1, 2**0.5, math.pi, 1000, 999_999, 1e6]
 EXTREME_PRIORITIES = [(1, 1000), (1, 2, 1_000_000), (999_999, 1_000_000), (1, 1000, 999_999)]
 REQUEST_SHARE = 1 / 3  # Of varied problems: those with stops, earliest arrivals or own weights.
+RUNNING_SHARE = 0.45  # And those with allowances, station tracks, turns, a buffer and the like.
 GRID_SECONDS = [1, 1, 7, 30, 60, 300, 900, 1800, 3600, 3600, 7200, 6 * 3600, 86_400, 86_400]
 
 
-def small_problems():
-    """A Hypothesis strategy. A failure is reproduced by `small_problem(seed)`."""
-    return strategies.builds(small_problem, strategies.integers(0, 2**32))
+def small_problems(running_share=0):
+    """A Hypothesis strategy. A failure is reproduced by `small_problem`."""
+    return strategies.builds(
+        small_problem, strategies.integers(0, 2**32), strategies.just(running_share)
+    )
 
 
-def small_problem(seed):
+def small_problem(seed, running_share=0):
     """A problem of 3 to 5 stations and 4 to 7 trains that compete, all within two hours."""
     dice = random.Random(seed)
     shape = _BusyLine if random.Random(f"shape {seed}").random() < 0.35 else _Corridor
     builder = shape(dice)
     builder.build()
-    builder.maybe_open_line()
+    builder.add_variations(seed, 0, running_share)
     return builder.problem
 
 
@@ -44,7 +49,7 @@ def listed_problem(seed):
     return _Corridor(random.Random(seed)).build()
 
 
-def varied_problem(seed, crowded=True, request_share=REQUEST_SHARE):
+def varied_problem(seed, crowded=True, request_share=REQUEST_SHARE, running_share=RUNNING_SHARE):
     """A problem of any shape and scale.
 
     It has from one subthread and one train up, a grid from a second to a day, and often extreme
@@ -56,20 +61,22 @@ def varied_problem(seed, crowded=True, request_share=REQUEST_SHARE):
     builder = shape(dice, tick=dice.choice(GRID_SECONDS) / 60)
     builder.build()
     builder.add_extremes()
-    builder.maybe_open_line()
-    if builder.chance(request_share):
-        builder.add_requests()
+    builder.add_variations(seed, request_share, running_share)
     return builder.problem
 
 
 def any_formulation(seed, problem):
     """One time in three the phase model, which is slower and has fewer paths through its code.
 
-    It is never chosen for a problem with stops, which it refuses.
+    It is never chosen for a problem that it refuses.
     """
     choices = [FORMULATION_ROUTES, FORMULATION_ROUTES, FORMULATION_PHASES]
     choice = random.Random(f"formulation {seed}").choice(choices)
-    return FORMULATION_ROUTES if has_stops(problem) else choice
+    return FORMULATION_ROUTES if is_beyond_phases(problem) else choice
+
+
+def is_beyond_phases(problem):
+    return has_stops(problem) or has_running_rules(problem)
 
 
 class _Corridor:
@@ -238,9 +245,17 @@ class _Corridor:
             request.length_metres = self.random.choice([0, 600, 650, 740])
             request.mass_tonnes = self.random.choice([0, 1600, 1600.5, 2200])
 
-    def maybe_open_line(self):
-        if self.chance(self.open_share):
-            open_line(self.problem, self.random, round(60 * self.tick), self.members_per_series)
+    def add_variations(self, seed, request_share, running_share):
+        # Dice of their own, so that a seed without running rules gives what it would at share 0.
+        dice, tick = random.Random(f"running {seed}"), round(60 * self.tick)
+        is_running = dice.random() < running_share and seed not in RARE_CASES
+        # Allowances need series, and most of the other rules named tracks.
+        if self.chance(self.open_share) or (is_running and dice.random() < 0.6):
+            open_line(self.problem, self.random, tick, self.members_per_series)
+        if self.chance(request_share):
+            self.add_requests()
+        if is_running:
+            add_running_rules(self.problem, dice, tick)
 
     def add_requests(self):
         weightings = [*WEIGHTS, (10, 10, 10), (0, 0, 0)]

@@ -183,7 +183,11 @@ def test_shifting_shuffling_and_renaming_change_nothing(seed):
 def test_a_series_equals_its_members_written_out(seed):
     call, dice = CALLS[seed % len(CALLS)], random.Random(seed)
     requests = (call.request(dice.getrandbits(32)) for _ in count())
-    request = next(each for each in requests if each.problem.series)
+    request = next(  # A listed subthread has no allowances.
+        each
+        for each in requests
+        if each.problem.series and not any(map(any, brute_force.allowances(each.problem).values()))
+    )
     assert_same_answer(call.summary, request, written_out(request))
 
 

@@ -8,7 +8,7 @@ from itertools import combinations, pairwise
 
 from railthread.v1.problem_pb2 import Weights
 from tests.brute_force import are_separated, arrival, departure, is_open, members, subthreads
-from tests.open_lines import Variation
+from tests.open_lines import Variation, edge
 
 # In a larger catalogue a long journey always gets a deadline, to keep its routes few.
 SMALL_CATALOGUE = 14
@@ -26,10 +26,6 @@ def add_requests(problem, dice, tick, weightings):
         requests.add_weights(weightings)
     if requests.chance(0.45):
         requests.add_weights(weightings)
-
-
-def _edge(leg):
-    return tuple(sorted([leg.from_station, leg.to_station]))
 
 
 class _Requests(Variation):
@@ -96,8 +92,8 @@ class _Requests(Variation):
     def add_way_back(self, legs):
         """Add a series or some subthreads from the end of a walk back along it, and return them."""
         here = legs[-1].to_station
-        model = next(leg for leg in legs if here in _edge(leg))
-        [there] = set(_edge(model)) - {here}
+        model = next(leg for leg in legs if here in edge(leg))
+        [there] = set(edge(model)) - {here}
         way = {"from_station": here, "to_station": there, "track": model.track}
         start, running = arrival(legs[-1]) + self.ticks(0, 0, 1, 2), self.ticks(1, 1, 2)
         start += self.problem.clearance.seconds
@@ -119,7 +115,7 @@ class _Requests(Variation):
         pairs = [
             (one, other)
             for one, other in combinations(walk, 2)
-            if one.track and (one.track, _edge(one)) == (other.track, _edge(other))
+            if one.track and (one.track, edge(one)) == (other.track, edge(other))
         ]
         if not pairs:
             return
@@ -130,19 +126,6 @@ class _Requests(Variation):
             holder.headway.seconds = departure(other) - departure(one) + excess
         else:
             holder.clearance.seconds = departure(other) - arrival(one) + excess
-
-    def track_of(self, leg):
-        """The leg's track in the network. All tracks are listed first, if none is."""
-        tracks = self.problem.network.tracks
-        if not tracks:
-            for a, b in sorted({_edge(each) for each in subthreads(self.problem)}):
-                for name in "1", "2":
-                    tracks.add(station_a=a, station_b=b, name=name)
-        return next(
-            track
-            for track in tracks
-            if (track.name, *sorted([track.station_a, track.station_b])) == (leg.track, *_edge(leg))
-        )
 
     def ask_for(self, train, walk):
         for name in "route", "via_stations", "max_travel_time", "latest_arrival_time":
@@ -204,17 +187,6 @@ class _Requests(Variation):
 
     def limit_standing(self, name):
         """Few places and a short loop at a station, which bind only trains with no stop there."""
-        stations = self.problem.network.stations
-        if not stations:
-            for each in sorted(
-                {end for leg in subthreads(self.problem) for end in _edge(leg)}
-                | {
-                    end
-                    for train in self.problem.trains
-                    for end in (train.origin, train.destination, *train.via_stations)
-                }
-            ):
-                stations.add(id=each)
-        [station] = [each for each in stations if each.id == name]
+        [station] = [each for each in self.listed_stations() if each.id == name]
         station.max_standing_trains = self.random.choice([0, 1, 1])
         station.max_standing_length_metres = self.random.choice([0, 600])

@@ -5,7 +5,7 @@ import math
 from railthread.v1.options_pb2 import Options
 from railthread_server.solver import solve
 from tests import brute_force
-from tests.brute_force import Journey, arrival, departure
+from tests.brute_force import Journey, departure, key
 from tests.transformations import copied
 
 
@@ -76,28 +76,16 @@ def fit_from(problem, now):
     known = {}
 
     def clash(one, other):  # By pair, since a begun leg may be missing from the problem.
-        pair = one.id, other.id
+        pair = key(one), key(other)
         if pair not in known:
             known[pair] = brute_force.clash(problem, one, other)
         return known[pair]
 
-    places = {
-        station.id: station.max_standing_trains
-        for station in problem.network.stations
-        if station.HasField("max_standing_trains")
-    }
-
-    def has_room(stays, station, time):
-        came_by = [a for a, b in stays if a.to_station == station and arrival(a) <= time < departure(b)]
-        return len(came_by) <= places[station] or all(departure(leg) < now for leg in came_by)
-
     def fit(routes):
         *others, last = routes
         taken = [leg for legs in others for leg in legs]
-        stays = [pair for legs in routes for pair in brute_force.stays(legs) if pair[0].to_station in places]
-        return not any(clash(leg, other) for leg in last for other in taken) and all(
-            has_room(stays, leg.to_station, arrival(leg)) for leg, _ in stays
-        )
+        clashes = (clash(leg, other) for leg in last for other in taken)
+        return not any(clashes) and brute_force.stations_have_room(problem, routes, now)
 
     return fit
 
@@ -119,15 +107,15 @@ def most_extra_trains(problem, timetable, train):
 
     def most(taken, left):
         # Two choices that leave the same routes and the same places free have the same future.
-        future = tuple(map(id, left)), frozenset(brute_force.stands(problem, taken).items())
+        future = tuple(map(id, left)), brute_force.room_taken(problem, taken)
         if future not in known:
             best = 0
             for index, route in enumerate(left):
                 if len({later.ids[0] for later in left[index:]}) <= best:
                     break
                 if brute_force.stations_have_room(problem, [*taken, route.legs]):
-                    gone = set().union(*(rules_out[leg] for leg in route.ids))
-                    rest = [later for later in left[index:] if gone.isdisjoint(later.ids)]
+                    gone = set().union(*(rules_out[leg] for leg in route.keys))
+                    rest = [later for later in left[index:] if gone.isdisjoint(later.keys)]
                     best = max(best, 1 + most([*taken, route.legs], rest))
             known[future] = best
         return known[future]
@@ -136,11 +124,18 @@ def most_extra_trains(problem, timetable, train):
 
 
 def with_double(problem, leg):
+    """The problem with a twin of one subthread. It has the same allowances, and names no track."""
     doubled = copied(problem)
-    doubled.subthreads.append(leg)
-    doubled.subthreads[-1].id, doubled.subthreads[-1].track = "double", ""
+    if any(brute_force.allowances(problem).get(leg.id, ())):
+        doubled.series.extend(each for each in problem.series if leg in brute_force.members(each))
+        twin, name = doubled.series[-1], "double#0"
+        twin.start_time.seconds = twin.end_time.seconds = departure(leg)
+    else:
+        doubled.subthreads.append(leg)
+        twin, name = doubled.subthreads[-1], "double"
+    twin.id, twin.track = "double", ""
     for rule in problem.dwell_rules:
         if rule.subthread_id == leg.id:
             doubled.dwell_rules.append(rule)
-            doubled.dwell_rules[-1].subthread_id = "double"
+            doubled.dwell_rules[-1].subthread_id = name
     return doubled

@@ -10,7 +10,8 @@ from railthread_server.rules import find_faults
 from tests.brute_force import all_routes, arrival, departure, journeys, members, subthreads
 from tests.open_lines import fixed_leg
 from tests.planning.oracle import solved
-from tests.strategies import any_formulation, varied_problem
+from tests.seeds import RARE_CASES
+from tests.strategies import RUNNING_SHARE, any_formulation, varied_problem
 from tests.transformations import copied
 
 EVERY_BOTTLENECK = 100
@@ -95,8 +96,11 @@ def any_moment(problem, dice):
 def _roomy_problem(seed, crowded=True, draws=3):
     """Mostly the one of several problems that has most routes, since choices need alternatives."""
     dice = random.Random(f"room {seed}")
+    # For all or none, since running rules leave fewer routes, and would seldom be chosen.
+    running = seed not in RARE_CASES and random.Random(f"rules {seed}").random() < RUNNING_SHARE
     drawn = [
-        varied_problem(dice.getrandbits(32), crowded) for _ in range(dice.choice([1, draws, draws]))
+        varied_problem(dice.getrandbits(32), crowded, running_share=running)
+        for _ in range(dice.choice([1, draws, draws]))
     ]
     return max(drawn, key=lambda problem: sum(len(all_routes(problem, t)) for t in problem.trains))
 
@@ -191,5 +195,5 @@ def _withdraw(problem, leg):
     if leg in problem.subthreads and len(subthreads(problem)) > 1:
         problem.subthreads.remove(leg)
     for series in problem.series:
-        if leg in members(series)[1:]:
+        if leg.id in [each.id for each in members(series)[1:]]:
             series.end_time.seconds = departure(leg) - 1

@@ -173,10 +173,10 @@ def test_a_problems_bottlenecks_gain_what_they_say(seed):
 
 
 def closed_by(problem, possession):
-    """The ids of the subthreads that it closes, and that were open without it."""
+    """The lengthened legs that it closes, and that were open without it."""
     return frozenset(
-        leg.id
-        for leg in subthreads(problem)
+        brute_force.key(leg)
+        for leg in brute_force.possible_legs(problem)
         if brute_force.closes(possession, leg) and brute_force.is_open(problem, leg)
     )
 
@@ -192,9 +192,8 @@ def stretches_of(request):
     period, length = request.possession, request.duration.seconds
     first, last = period.start_time.seconds, period.end_time.seconds - length
     # What is closed changes only where the works begin or cease to touch a subthread.
-    edges = [
-        t for leg in subthreads(request.problem) for t in (departure(leg) - length, arrival(leg))
-    ]
+    legs = brute_force.possible_legs(request.problem)
+    edges = [time for leg in legs for time in (departure(leg) - length, arrival(leg))]
     starts = {edge + step for edge in (first, last, *edges) for step in (-1, 0, 1)}
     in_period = sorted(start for start in starts if first <= start <= last)
     grouped = groupby(in_period, lambda s: closed_by(request.problem, window_at(request, s)))

@@ -21,12 +21,17 @@ from railthread_server.rules import Verifier, member
 from tests.plans.support import book, cancel, delay, reoptimise, verified
 from tests.problems import minutes, stored
 from tests.seeds import seeds
+from tests.strategies import RUNNING_SHARE, small_problem
 
 CHANGES = 25
 
 
 def railway(seed):
     chance = random.Random(seed)
+    if random.Random(f"rules {seed}").random() < RUNNING_SHARE:
+        if seed % 2:
+            return small_problem(seed, running_share=1)
+        return stored(f"tiny-runnable/case-{chance.randrange(40):02}.json")
     if seed % 2:
         return stored(f"tiny-open/case-{chance.randrange(40):02}.json")
     return stored("paper.json" if seed % 10 == 8 else f"tiny/case-{chance.randrange(60):02}.json")

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from railthread.v1.timetable_pb2 import Run, Timetable
 from railthread_server.rules import Verifier, find_faults, find_warnings
 from tests import brute_force
-from tests.problems import known_optima, stored
+from tests.problems import at, known_optima, stored
 from tests.strategies import small_problem, small_problems
+from tests.ties import preference
 
 seeded = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 
@@ -31,9 +32,33 @@ def test_oracle_and_verifier_give_the_stored_optimum(name):
     assert not verdict.faults
 
 
+@pytest.mark.parametrize(
+    ("name", "times"),
+    {
+        "meet-at-a-halt": (21, 31, 31, 41),
+        "overtake-at-a-halt": (11, 21, 21, 31),
+        "three-trains-two-tracks": (31, 41, 41, 51),
+        "stop-on-the-running-line": (34, 44, 74, 84),
+        "stop-in-a-siding": (0, 10, 40, 50),
+        "braking": (23, 35, 35, 46),
+        "arrivals-at-a-crossing": (21, 31, 31, 41),
+        "flat-junction": (3, 13, 13, 23),
+        "reversal": (0, 10, 30, 40),
+        "absolute-block": (8, 18),
+        "buffer": (9, 19, 24, 34),
+    }.items(),
+)
+def test_the_oracle_gives_each_running_rule_its_worked_answer(name, times):
+    problem = stored(f"rules/{name}.json")
+    routes = brute_force.all_routes(problem, problem.trains[0])
+    legs = min(routes, key=lambda route: (route.cost, preference(route.legs))).legs
+    found = [time.seconds for leg in legs for time in (leg.departure_time, leg.arrival_time)]
+    assert found == [at(6 * 60 + minute).timestamp() for minute in times]
+
+
 def test_oracle_skips_nothing_that_plain_enumeration_finds():
     compared = 0
-    for problem in map(small_problem, range(150)):
+    for problem in (small_problem(seed, running_share=0.5) for seed in range(200)):
         del problem.trains[3:]
         choices = [[None, *brute_force.all_routes(problem, train)] for train in problem.trains]
         if len(plans := list(product(*choices))) > 300:
@@ -124,16 +149,24 @@ def test_trains_compete_in_most_random_problems():
         "network.tracks.clearance",
         "network.stations.max_standing_length_metres",
         "dwell_rules.min_stop",
+        "buffer",
+        "series.start_allowance",
+        "series.stop_allowance",
+        "network.tracks.absolute_block",
+        "network.stations.track_groups",
+        "network.stations.reoccupation_time",
+        "network.stations.crossing_moves",
+        "network.stations.turns",
     ],
 )
 def test_every_rule_decides_some_random_problem(rule):
     collection, _, name = rule.rpartition(".")
 
     def decides(seed):
-        without = small_problem(seed)
+        without = small_problem(seed, running_share=0.5)
         for message in attrgetter(collection)(without) if collection else [without]:
             message.ClearField(name)
-        problem = small_problem(seed)
+        problem = small_problem(seed, running_share=0.5)
         return without != problem and brute_force.best(without) != brute_force.best(problem)
 
     assert any(decides(seed) for seed in range(100))

@@ -106,6 +106,6 @@ def best_beside(problem, trains, taken):
 
 
 def assert_refused_as_unsupported(call, *arguments, **options):
-    with pytest.raises(InvalidInput, match="stop") as refusal:
+    with pytest.raises(InvalidInput, match="phase model cannot express") as refusal:
         call(*arguments, **options)
     assert {fault.code for fault in refusal.value.faults} == {"UNSUPPORTED_OPTION"}

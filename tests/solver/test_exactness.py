@@ -24,14 +24,14 @@ from tests.solver.checks import (
     copy_of,
     solved,
 )
-from tests.strategies import any_formulation, varied_problem
+from tests.strategies import any_formulation, is_beyond_phases, varied_problem
 from tests.ties import assert_sensible_ties
 
 
 @pytest.mark.parametrize("name", known_optima())
 def test_a_tiny_case_reaches_its_known_optimum(name, formulation):
     problem, best = stored(name), known_optima()[name]
-    if formulation == FORMULATION_PHASES and brute_force.has_stops(problem):
+    if formulation == FORMULATION_PHASES and is_beyond_phases(problem):
         assert_refused_as_unsupported(solved, problem, formulation=formulation)
         return
     result = solved(problem, formulation=formulation)

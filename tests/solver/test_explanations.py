@@ -95,8 +95,11 @@ def test_clock_times_are_those_of_the_problems_zone():
     assert "between 5 Jan 09:00 and 5 Jan 09:04" in why.explanation
 
 
-def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False):
-    """Whether the train has a route once limits give way, and possessions and fixed trains go."""
+def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False, stations=()):
+    """Whether the train has a route once limits give way, and possessions and fixed trains go.
+
+    The `stations` lose their turns, and their groups of no tracks get one.
+    """
     closures = [each for each in problem.possessions if each not in lifted]
     fixed = [each for each in problem.fixed_trains if each.id not in absent]
     eased = copy_of(
@@ -131,6 +134,10 @@ def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False):
         each.max_mass_tonnes += amounts[pb.LIMIT_MASS] * bool(each.max_mass_tonnes)
     eased.max_legs += int(amounts[pb.LIMIT_MAX_LEGS]) if eased.max_legs else 0
     for station in eased.network.stations:
+        if station.id in stations:
+            del station.turns[:]
+            for group in station.track_groups:
+                group.count = group.count or 1
         if station.HasField("max_standing_trains"):
             station.max_standing_trains += int(amounts[pb.LIMIT_MAX_STANDING_TRAINS])
         if station.max_standing_length_metres:
@@ -157,6 +164,8 @@ def assert_enough_and_least(problem, request, why):
             anything = dict.fromkeys(pb.Limit.values(), 10**8)
             assert not runs_with(problem, request, anything, problem.possessions, any_class=True)
             return
+    else:
+        gone["stations"] = why.blocking_station_ids
     gone["any_class"] = " class" in why.explanation
     assert runs_with(problem, request, amounts, **gone)
     for name in filter(gone.get, gone):
@@ -196,7 +205,8 @@ def test_every_stated_fact_holds_on_random_problems(profile):
     # Random via stations hardly ever lie on a branch.
     branch = [subthread(edge, edge, n, n + 1) for n, edge in enumerate(["AB", "BC", "CB", "BD"])]
     with_branch = Problem(subthreads=branch, trains=[train("T", "AD", via_stations=["C"])])
-    for problem in [*map(small_problem, range(200)), *with_requests, with_branch]:
+    running = (small_problem(seed, running_share=1) for seed in range(200, 300))
+    for problem in [*map(small_problem, range(200)), *with_requests, *running, with_branch]:
         requests = {request.id: request for request in problem.trains}
         options = Options(method=METHOD_GROUPS)
         timetable = solve(problem, options, lambda event: None, tuning={"profile": profile})
@@ -208,7 +218,9 @@ def test_every_stated_fact_holds_on_random_problems(profile):
             elif why.reason == pb.REASON_NO_CONNECTION:
                 anything = dict.fromkeys(pb.Limit.values(), 10**8)
                 fixed = [each.id for each in problem.fixed_trains]
-                assert not runs_with(problem, request, anything, problem.possessions, fixed, True)
+                stations = [each.id for each in problem.network.stations]
+                gone = problem.possessions, fixed, True, stations
+                assert not runs_with(problem, request, anything, *gone)
             elif "with a stop, not a via station" in why.explanation:
                 assert request.via_stations
                 assert not runs_with(problem, request, {})

@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.options_pb2 import Formulation, Method, Options
-from railthread.v1.problem_pb2 import DwellRule, Problem, Train
+from railthread.v1.problem_pb2 import DwellRule, Problem
 from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.fields import (
     check_duration,
@@ -46,13 +46,33 @@ def find_faults(problem: Problem) -> list[Fault]:
     ]
 
 
-def check_formulation(options: Options, trains: Iterable[Train]) -> Iterator[Fault]:
-    """Yield a fault, with a path inside the options, if the formulation cannot express a train."""
-    if options.formulation == Formulation.FORMULATION_PHASES:
-        for train in islice((train for train in trains if train.stops), 1):
+def check_formulation(options: Options, problem: Problem) -> Iterator[Fault]:
+    """Yield a fault, with a path inside the options, for each rule that the formulation lacks."""
+    if options.formulation != Formulation.FORMULATION_PHASES:
+        return
+    stations, tracks = problem.network.stations, problem.network.tracks
+    users: dict[str, Iterable[str]] = {
+        "stops": (f"train {quote(each.id)}" for each in problem.trains if each.stops),
+        "start_allowance or stop_allowance": (
+            f"series {quote(each.id)}"
+            for each in problem.series
+            if each.start_allowance.seconds or each.stop_allowance.seconds
+        ),
+        **{
+            name: [f"station {quote(each.id)}" for each in stations if getattr(each, name)]
+            for name in ("track_groups", "crossing_moves", "turns")
+        },
+        "absolute_block": (
+            f"a track from {quote(each.station_a)} to {quote(each.station_b)}"
+            for each in tracks
+            if each.absolute_block
+        ),
+        "a buffer": ["the problem"] if problem.buffer.seconds else [],
+    }
+    for rule, names in users.items():
+        for name in islice(names, 1):
             description = (
-                f"The phase model cannot express stops, and train {quote(train.id)} has some. "
-                "Use FORMULATION_ROUTES."
+                f"The phase model cannot express {rule}, which {name} has. Use FORMULATION_ROUTES."
             )
             yield fault("formulation", "UNSUPPORTED_OPTION", description)
 

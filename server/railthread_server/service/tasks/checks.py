@@ -98,7 +98,7 @@ def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
     faults = [
         *other_faults,
         *inside("options", find_option_faults(options) or limits.check_options(options)),
-        *inside("options", check_formulation(options, problem.trains)),
+        *inside("options", check_formulation(options, problem)),
         *inside("problem", _problem_faults(problem)),
     ]
     if faults:

@@ -33,7 +33,7 @@ def refuse_if_too_large(instance: Instance, options: Options, budget: Budget) ->
     """
     if options.formulation != FORMULATION_PHASES:
         return
-    if faults := list(check_formulation(options, instance.problem.trains)):
+    if faults := list(check_formulation(options, instance.problem)):
         raise InvalidInput(inside("options", faults))
     # The joint model holds every group's. The largest groups are the likeliest to be refused.
     models = [np.arange(len(instance.trains))]
