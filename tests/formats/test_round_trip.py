@@ -71,6 +71,7 @@ def valid_problems(draw):
         network=draw(st.sampled_from([None, {}])),
         headway=draw(SHORT_DURATIONS),
         clearance=draw(SHORT_DURATIONS),
+        buffer=draw(SHORT_DURATIONS),
     )
     places = st.builds(dict, latitude=st.floats(-90, 90), longitude=st.floats(-180, 180))
     for station in stations if draw(st.booleans()) else ():
@@ -80,7 +81,18 @@ def valid_problems(draw):
             location=draw(st.none() | places),
             max_standing_trains=draw(st.none() | st.integers(0, 3)),
             max_standing_length_metres=draw(AMOUNTS),
+            reoccupation_time=draw(SHORT_DURATIONS),
         )
+    for station, ahead in zip(problem.network.stations[:2], stations[1:], strict=False):
+        lines = st.builds(dict, station=st.just(ahead), track=st.sampled_from(["", track]))
+        for listed in some(st.booleans()):
+            station.track_groups.add(count=draw(st.integers(1, 9)), lines=[draw(lines)] * listed)
+        for arriving in some(st.booleans()):
+            first, second = draw(lines) | {"arriving": arriving}, draw(lines)
+            station.crossing_moves.add(first=first, second=second, margin=draw(SHORT_DURATIONS))
+        if draw(st.booleans()):
+            rule = st.just({"forbidden": True}) | st.builds(dict, min_dwell=DURATIONS)
+            station.turns.add(from_station=ahead, to_station=ahead, **draw(rule))
     has_tracks = draw(st.booleans())
     for id, start, end in zip(some(NAMES, least=3), stations, stations[1:], strict=False):
         if has_tracks:
@@ -90,6 +102,7 @@ def valid_problems(draw):
                 name=track,
                 headway=draw(SHORT_DURATIONS),
                 clearance=draw(SHORT_DURATIONS),
+                absolute_block=draw(st.booleans()),
             )
         problem.subthreads.add(
             **period("departure_time", "arrival_time"),
@@ -110,6 +123,8 @@ def valid_problems(draw):
             track=track,
             running_time={"seconds": draw(st.integers(1, 10**5))},
             interval=draw(st.sampled_from([None, {"seconds": 60}, {"seconds": 3630}])),
+            start_allowance=draw(SHORT_DURATIONS),
+            stop_allowance=draw(SHORT_DURATIONS),
             train_classes=draw(CLASSES),
             max_length_metres=draw(AMOUNTS),
             max_mass_tonnes=draw(AMOUNTS),
@@ -128,6 +143,7 @@ def valid_problems(draw):
         max_dwell=DURATIONS,
         length_metres=AMOUNTS,
         mass_tonnes=AMOUNTS,
+        in_siding=st.booleans(),
     )
     for id in some(NAMES):
         problem.trains.add(
@@ -182,14 +198,16 @@ def test_any_valid_problem_comes_back(tmp_path_factory, target, problem):
 def test_every_stored_problem_comes_back(tmp_path, target):
     files = [*problems.DATA.glob("*.json"), *problems.DATA.glob("tiny/*.json")]
     files += problems.DATA.glob("tiny-open/*.json")
-    assert len(files) > 60
+    files += problems.DATA.glob("tiny-runnable/*.json")
+    files += problems.DATA.glob("rules/*.json")
+    assert len(files) > 150
     for file in files:
         problem = problems.read(file)
         write_problem(tmp_path / target, problem, replace_tables=True)
         assert_holds(tmp_path / target, problem)
 
 
-@pytest.mark.parametrize("name", ["germany", "sweden", "single-line"])
+@pytest.mark.parametrize("name", ["germany", "sweden", "single-line", "single-line-strict"])
 def test_a_large_problem_comes_back(tmp_path, name):
     problem = problems.read(problems.large_data(f"problems/{name}.json.gz"))
     write_problem(tmp_path, problem)
@@ -208,7 +226,8 @@ def test_every_field_of_a_problem_has_a_column_or_a_setting():
     def leaves(message):
         for field in message.fields:
             inner = field.message_type
-            is_own = inner and inner.full_name.startswith("railthread") and field.name != "route"
+            is_one_cell = field.name in ("route", "lines", "first", "second")
+            is_own = inner and inner.full_name.startswith("railthread") and not is_one_cell
             yield from leaves(inner) if is_own else [field.name]
 
     names = (column.name for schema in SCHEMAS_BY_KEY.values() for column in schema.fields)
@@ -227,6 +246,15 @@ def awkward():
         leg = problems.subthread(name, ends, 0, 1, train_classes=[name])
         problem.subthreads.append(leg)
     problem.subthreads[0].train_classes[:] = AWKWARD
+    hub = problem.network.stations.add(id="hub")
+    hub.track_groups.add(count=1, lines=[{"station": name, "track": name} for name in AWKWARD])
+    for name in AWKWARD:
+        spoke = problems.subthread(f"hub {name}", ["hub", name], 0, 1)
+        spoke.track = name
+        problem.subthreads.append(spoke)
+        hub.turns.add(from_station=name, to_station=name, forbidden=True)
+        arrival = {"station": name, "track": name, "arriving": True}
+        hub.crossing_moves.add(first=arrival, second={"station": name})
     return problem
 
 

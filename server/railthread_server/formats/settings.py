@@ -1,8 +1,9 @@
 """Settings of a whole problem, from the settings table and from flags, which override it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, tzinfo
+from fractions import Fraction
 from functools import cache
 from typing import Literal, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
@@ -14,6 +15,7 @@ from railthread_server.formats.findings import Findings, closest, quoted, refusa
 from railthread_server.formats.tables.aliases import read_aliases
 from railthread_server.formats.tables.cells import BadCell, Cell, cell_text, is_blank, key_of
 from railthread_server.formats.tables.numbers import NumberReader, not_negative
+from railthread_server.formats.tables.railway.class_columns import allowance_key
 from railthread_server.formats.tables.settings_table import Setting
 from railthread_server.formats.tables.spelling import (
     DAY,
@@ -27,10 +29,11 @@ from railthread_server.formats.tables.weights import WEIGHT_NAMES, read_weight, 
 
 _T = TypeVar("_T")
 
-SEPARATION_NAMES: tuple[Literal["headway", "clearance"], ...] = ("headway", "clearance")
+_Separation = Literal["headway", "clearance", "buffer"]
+SEPARATION_NAMES: tuple[_Separation, ...] = ("headway", "clearance", "buffer")
 _DwellBound = Literal["min_dwell", "max_dwell", "min_stop"]
 _DWELL_BOUNDS: tuple[_DwellBound, ...] = ("min_dwell", "max_dwell", "min_stop")
-_PERIOD_NAMES = ("period_start", "period_end", "interval")
+_FOR_SECTIONS = ("period_start", "period_end", "interval", "supplement")
 _MOST_DAYS = 366
 
 
@@ -40,6 +43,19 @@ class SeriesTimes(NamedTuple):
     start: int | None
     end: int | None
     interval: int | None
+
+
+class Allowance(NamedTuple):
+    seconds: int
+    place: str
+
+    @classmethod
+    def of(cls, duration: Duration, place: str) -> "Allowance":
+        return cls(duration.seconds + (duration.nanos > 0), place)
+
+
+# By the name of the field, and the key of a class or "" for any.
+Allowances = Mapping[tuple[str, str], Allowance]
 
 
 class Settings:
@@ -92,7 +108,7 @@ class Settings:
             if bound in self._given:
                 self._set_default_dwell(problem, bound)
         for name in SEPARATION_NAMES:
-            if (duration := self._duration(name)) is not None:
+            if (duration := self.duration(name)) is not None:
                 getattr(problem, name).CopyFrom(duration)
 
     def period(self) -> SeriesTimes:
@@ -104,7 +120,7 @@ class Settings:
             if end.form is start.form and end.seconds <= start.seconds:
                 end = end._replace(seconds=end.seconds + DAY)
         moments = self._moment("period_start", start), self._moment("period_end", end)
-        interval = self._duration("interval")
+        interval = self.duration("interval")
         if interval is not None and interval.nanos:
             description = "The interval must be a whole number of seconds."
             self._findings.fault(self.places["interval"], "FRACTION_OF_SECOND", description)
@@ -112,10 +128,27 @@ class Settings:
             *moments, None if interval is None or interval.nanos else interval.seconds
         )
 
-    def warn_of_unused_period(self) -> None:
-        for name in _PERIOD_NAMES:
+    def allowances(self) -> Allowances:
+        return {
+            key: Allowance.of(duration, setting.place)
+            for name, setting in self._given.items()
+            if (key := allowance_key(name)) and (duration := self.duration(name)) is not None
+        }
+
+    def supplement(self) -> Fraction | None:
+        """The share that is added to every running time."""
+        return self._read(
+            "supplement", lambda cell: None if is_blank(cell) else self._numbers.share(cell)
+        )
+
+    def warn_of_missing_sections(self) -> None:
+        names = (*_FOR_SECTIONS, *filter(allowance_key, self._given))
+        self.warn_of_unused(names, "a sections table, and there is none")
+
+    def warn_of_unused(self, names: Iterable[str], scope: str) -> None:
+        for name in names:
             if setting := self._given.get(name):
-                description = f"{name} applies only to a sections table, and there is none."
+                description = f"{name} applies only to {scope}."
                 self._findings.warn(setting.place, "IGNORED_SETTING", description)
 
     def _read(self, name: str, read: Callable[[Cell], _T]) -> _T | None:
@@ -141,7 +174,7 @@ class Settings:
     def _limit(self, cell: Cell) -> int:
         return 0 if is_blank(cell) else not_negative(cell, self._numbers.integer(cell))
 
-    def _duration(self, name: str) -> Duration | None:
+    def duration(self, name: str) -> Duration | None:
         setting = self._given.get(name)
         if not setting or is_blank(setting.cell):
             return None
@@ -180,7 +213,7 @@ class Settings:
         return Weights(running=running, dwell=dwell, origin_wait=wait)
 
     def _set_default_dwell(self, problem: Problem, bound: _DwellBound) -> None:
-        place, given = self._given[bound].place, self._duration(bound)
+        place, given = self._given[bound].place, self.duration(bound)
         rules = problem.dwell_rules
         general = (i for i, r in enumerate(rules) if not r.train_id + r.station_id + r.subthread_id)
         index = next(general, len(rules))

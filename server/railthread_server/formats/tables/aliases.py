@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from railthread_server.formats.tables.cells import BadCell, Cell, cell_text, key_of
 from railthread_server.formats.tables.headings import read_heading
-from railthread_server.formats.tables.schema import LISTS, PATHS, SCHEMAS_BY_KEY
+from railthread_server.formats.tables.schema import ALLOWANCE_NAMES, LISTS, PATHS, SCHEMAS_BY_KEY
 
 # The meaning of each heading, by the name of its table or "" for any, and by its key.
 Aliases = dict[tuple[str, str], str]
@@ -23,7 +23,7 @@ def read_aliases(cell: Cell) -> Aliases:
         table, _, rest = heading.partition(":")
         schema = SCHEMAS_BY_KEY.get(key_of(table)) if rest else None
         if not any(read_heading(meaning.strip(), each) for each in (*LISTS, PATHS)) and (
-            not key_of(meaning).startswith("runningtime")
+            not key_of(meaning).startswith(("runningtime", *map(key_of, ALLOWANCE_NAMES)))
         ):
             complaint = "is no column of any table. Write the heading first: Tåg=train."
             raise BadCell(meaning.strip(), "INVALID_SETTING", complaint)

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from railthread_server.formats.findings import Findings, quoted
 from railthread_server.formats.settings import Settings
-from railthread_server.formats.tables.cells import BadCell, Cell, cell_text, is_blank
+from railthread_server.formats.tables.cells import BadCell, Cell, cell_text, is_blank, key_of
 from railthread_server.formats.tables.layout import CellRef, Table
-from railthread_server.formats.tables.numbers import NumberReader, track_count
-from railthread_server.formats.tables.routes import read_names, read_steps
+from railthread_server.formats.tables.numbers import NumberReader, track_count, yes_or_no
+from railthread_server.formats.tables.routes import read_lines, read_move, read_names, read_steps
 from railthread_server.formats.tables.running_days import Days, DaysReader
 from railthread_server.formats.tables.schema import (
     DWELL_RULES,
@@ -47,7 +47,7 @@ _V = TypeVar("_V")
 Fields = dict[str, list[Any]]
 
 _NUMERIC = (Kind.TIME, Kind.DURATION, Kind.INTEGER, Kind.LENGTH, Kind.MASS, Kind.DEGREES)
-_TEXTUAL = (Kind.TEXT, Kind.ROUTE, Kind.STATIONS, Kind.CLASSES, Kind.RUNNING_DAYS)
+_TEXTUAL = (Kind.TEXT, Kind.ROUTE, Kind.STATIONS, Kind.CLASSES, Kind.RUNNING_DAYS, Kind.LINES)
 # An end before its start is on the next day. If that makes it longer than this, a typo is likelier.
 LONGEST_PAST_MIDNIGHT = DAY // 2
 # The times in these tables are limits, which the rules round to their safe side.
@@ -118,6 +118,15 @@ class ColumnReader:
         """The values of one text column, for a caller that needs them before the others."""
         return self._values(next(c for c in self._table.schema.fields if c.name == name))
 
+    def stations(self, name: str) -> list[list[str] | None]:
+        """The ids in a column that lists stations, once the stations' names are known."""
+        column = self._table.schema.columns_by_key[key_of(name)]
+        if name not in self._table.cells:
+            return [None] * len(self._table.row_numbers)
+        return self._cells(
+            column, lambda cell: [*map(self._stations.id_of, read_names(_text(cell)))]
+        )
+
     def follow(self, other: "ColumnReader", rows: Sequence[int | None]) -> None:
         """Dates this table's times from start times in another, in which `rows` has their rows."""
         for name, starts in other._starts.items():
@@ -157,6 +166,9 @@ class ColumnReader:
             Kind.CLASSES: lambda cell: read_names(_text(cell)),
             Kind.TRACK_COUNT: track_count,
             Kind.WEIGHTS: read_weights,
+            Kind.YES_OR_NO: yes_or_no,
+            Kind.LINES: lambda cell: list(map(self._line, read_lines(_text(cell)))),
+            Kind.MOVE: self._move,
         }
         if column.kind in (Kind.TEXT, Kind.CLASSES):
             self._restore_integers(column)
@@ -215,6 +227,13 @@ class ColumnReader:
         if any(track for _, track in steps):
             raise BadCell(cell, "INVALID_ROUTE", "names a track, which only a fixed route can.")
         return [self._stations.id_of(name) for name, _ in steps]
+
+    def _line(self, step: tuple[str, str]) -> dict[str, object]:
+        return {"station": self._stations.id_of(step[0]), "track": step[1]}
+
+    def _move(self, cell: Cell) -> dict[str, object]:
+        step, arriving = read_move(_text(cell))
+        return self._line(step) | {"arriving": arriving}
 
     def _times(self, column: Column) -> list[dict[str, int] | None]:
         add_dates = self._date_ends if column.follows else self._date_starts

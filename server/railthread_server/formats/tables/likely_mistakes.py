@@ -12,6 +12,7 @@ from railthread_server.formats.findings import Findings, closest_name, quoted
 from railthread_server.formats.quickest_ways import times_from
 from railthread_server.formats.tables.cells import Cell, cell_text
 from railthread_server.formats.tables.layout import Table
+from railthread_server.formats.tables.railway.class_columns import allowance_key
 from railthread_server.formats.tables.saving import clock_time
 from railthread_server.formats.tables.schema import SECTIONS, SERIES, Kind, Schema
 from railthread_server.formats.tables.settings_table import Setting
@@ -20,7 +21,10 @@ from railthread_server.formats.tables.spelling import DAY
 # A time this soon after a train gets somewhere may be meant for the same night.
 _SAME_NIGHT = 6 * 3600
 # Railways often write these durations as minutes and seconds, and none is likely to be an hour.
-_SHORT_DURATIONS = ("headway", "clearance", "min_stop")
+_SHORT_DURATIONS = (
+    *("headway", "clearance", "min_stop", "buffer"),
+    *("arrival_gap", "reoccupation_time", "margin"),
+)
 # Nor is the running time between two adjacent stations likely to be this many hours.
 _UNLIKELY_RUNNING_HOURS = 2
 
@@ -122,12 +126,12 @@ def warn_of_hours_for_minutes(
     tables: Mapping[Schema, Table], settings: Mapping[str, Setting], findings: Findings
 ) -> None:
     """Warns of a headway of 2:30, which is read as hours and minutes, once for each column."""
-    for name in _SHORT_DURATIONS:
-        if (given := settings.get(name)) and (clock := _clock(given.cell, given.unit)) >= (1, 0):
+    for name, given in settings.items():
+        if _is_short(name) and (clock := _clock(given.cell, given.unit)) >= (1, 0):
             _warn_of_hours(given.place, *clock, findings)
     for schema, table in tables.items():
         for column in table.schema.fields:
-            is_short = column.name in _SHORT_DURATIONS
+            is_short = _is_short(column.name)
             is_running_time = schema in (SECTIONS, SERIES) and column.name != "interval"
             if column.kind is not Kind.DURATION or not (is_short or is_running_time):
                 continue
@@ -136,6 +140,10 @@ def warn_of_hours_for_minutes(
                 if hours >= (1 if is_short else _UNLIKELY_RUNNING_HOURS):
                     _warn_of_hours(table.place(row, column.name), hours, minutes, findings)
                     break
+
+
+def _is_short(name: str) -> bool:
+    return name in _SHORT_DURATIONS or allowance_key(name) is not None
 
 
 def _clock(cell: Cell, unit: str) -> tuple[int, int]:

@@ -34,6 +34,7 @@ UNITS = {
     Kind.LENGTH: _units({"m metres meters м": 1, "km": 1000, "ft feet": 0.3048}),
     Kind.MASS: _units({"t tonnes tonne т": 1, "kg": 0.001}),
     Kind.DEGREES: _units({"° deg degrees": 1}),
+    Kind.PER_CENT: _units({"% percent": 1}) | {"per cent": 1.0},
 }
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
@@ -48,6 +49,11 @@ _COMPOUND_DURATION = re.compile(
 _LIKE_HOURS_AND_MINUTES = re.compile(r"\d\d?[.,](?!00|25|50)[0-5][05]")
 _OTHER_MARK = {".": ",", ",": "."}
 _TRACK_COUNTS = {"1": 1, "one": 1, "single": 1, "2": 2, "two": 2, "double": 2}
+# With the words that spreadsheets in German, French and Russian save for TRUE and FALSE.
+_YES = frozenset({"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "да", "истина"})
+_NO = frozenset({"no", "n", "false", "0", "nein", "falsch", "non", "faux", "нет", "ложь"})
+# A workbook holds a typed 5% as 0.05, and nobody adds less than half a per cent.
+_LARGEST_SHARE = 0.5
 _MAX_INTEGER = 2**31 - 1
 _MAX_SECONDS = 315_576_000_000
 # Lets a third of a minute be typed as 0.333.
@@ -123,6 +129,19 @@ class NumberReader:
         duration.FromNanoseconds(round(seconds * _NANOS_PER_SECOND))
         return duration
 
+    def share(self, cell: Cell) -> Fraction:
+        """A number in per cent, as a share of 1."""
+        text = to_ascii_forms(cell_text(cell))
+        number = not_negative(cell, self.number(text.removesuffix("%").strip()))
+        if isinstance(cell, float) and cell < _LARGEST_SHARE:
+            return Fraction(text)
+        if 0 < number < 1 and not text.endswith("%"):
+            complaint = f"may be {number:g}% or {number * 100:g}%. Write it with the sign."
+            raise BadCell(cell, "AMBIGUOUS_NUMBER", complaint)
+        if number > 100:
+            raise BadCell(cell, "INVALID_NUMBER", "is over 100%. Give what is added, such as 5%.")
+        return Fraction(str(number)) / 100
+
     @cached_property
     def _decimal_mark(self) -> str | None:
         if self._given_mark:
@@ -139,6 +158,13 @@ def track_count(cell: Cell) -> int:
         complaint = "is neither 1 nor 2. For more tracks, use the tracks and series tables."
         raise BadCell(cell, "INVALID_TRACK_COUNT", complaint)
     return _TRACK_COUNTS[text]
+
+
+def yes_or_no(cell: Cell) -> bool:
+    text = to_ascii_forms(cell_text(cell)).lower().removesuffix(".0")
+    if text not in _YES | _NO:
+        raise BadCell(cell, "INVALID_YES_OR_NO", "is neither yes nor no.")
+    return text in _YES
 
 
 def with_colon(cell: Cell) -> Cell:

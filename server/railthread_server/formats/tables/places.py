@@ -11,9 +11,9 @@ from railthread_server.formats.tables.schema import SETTINGS, STATION_COLUMNS
 from railthread_server.formats.tables.station_names import KnownStations
 
 _PATH = re.compile(r"[\w.]+")
-# Both match an item of a repeated field and a field of that item. Items can be nested.
+# An item of a repeated field, and a field of that item. Items can be nested.
 _ITEM = re.compile(r"((?:[\w.]+\[\d+\])+)(?:\.(?:location\.)?(\w+))?")
-_OUTER_ITEM = re.compile(r"([\w.]+\[\d+\])(?:\.(?:location\.)?(\w+))?")
+_INNER_ITEM = re.compile(r"(.+\])\.(\w+)\[\d+\]")
 # Quoted text is matched too, so that a path inside a user's own id stays as it is.
 _MENTION = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|((?:[\w.]+\[\d+\])+)""")
 # Each suggestion takes a pass over all stations, and only the first faults are shown.
@@ -102,10 +102,10 @@ class FaultLocator:
 
         place = source.place if isinstance(source, CellRef) else source
         description = _MENTION.sub(as_row, finding.description)
-        description = f"{description} {self._remedy(finding.code, source)}".rstrip()
+        description = f"{description} {self.remedy(finding.code, source)}".rstrip()
         return Fault(field=place, code=finding.code, description=description)
 
-    def _remedy(self, code: str, source: CellRef | str) -> str:
+    def remedy(self, code: str, source: CellRef | str) -> str:
         cell = source if isinstance(source, CellRef) and code == "UNKNOWN_STATION" else None
         if cell and cell.column in STATION_COLUMNS and cell.column in cell.table.cells:
             text = cell_text(cell.table.cells[cell.column][cell.row])
@@ -128,8 +128,8 @@ class FaultLocator:
             return first.table.name if first else field
         item, column = found[1], found[2] or ""
         # A step of a route is an item too, but all steps are in one cell.
-        if item not in self._items and (outer := _OUTER_ITEM.match(field)):
-            item, column = outer[1], outer[2] or ""
+        while item not in self._items and (inner := _INNER_ITEM.fullmatch(item)):
+            item, column = inner[1], inner[2]
         if item in self._items:
             row, fields = self._items[item]
             return fields.get(column) or row.at(column if column in row.table.cells else "")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from operator import attrgetter
 from typing import Any
 
@@ -20,6 +21,7 @@ from railthread_server.formats.tables.railway.calls import read_calls
 from railthread_server.formats.tables.railway.class_columns import with_class_columns
 from railthread_server.formats.tables.railway.paths import add_paths
 from railthread_server.formats.tables.railway.sections import read_sections
+from railthread_server.formats.tables.railway.stations import TrackPlan
 from railthread_server.formats.tables.railway.timetable_layouts import find_timetable
 from railthread_server.formats.tables.schema import (
     CATALOGUES,
@@ -33,6 +35,7 @@ from railthread_server.formats.tables.schema import (
     SERIES,
     SETTINGS,
     STATION_COLUMNS,
+    STATION_PARTS,
     STATIONS,
     STOPS,
     SUBTHREADS,
@@ -93,14 +96,20 @@ def read_tables(
             railway.sections = read_sections(table, fields, findings)
         elif schema is FIXED_LEGS:
             _add_fixed_legs(problem, table, fields, locator)
+        elif schema in STATION_PARTS:
+            railway.stations.parts.append((table, fields))
         else:
+            counts = fields.pop("tracks", None)
+            fields.pop("loops_towards", None)
             if schema is POSSESSIONS:
                 railway.closed_directions = fields.pop("towards", [])
             _add_rows(problem, table, fields, reader)
             locator.add_table(table)
             if schema is STATIONS:
                 stations.add_listed(problem.network.stations)
+                railway.stations.track_plans = _track_plans(table, counts, reader)
     settings.apply(problem)
+    are_stations_listed = bool(problem.network.stations)
     catalogues = [tables[schema] for schema in CATALOGUES if schema in tables]
     # With a table missing, every reference to its rows would be one more fault.
     is_complete = tables.keys() == grids.keys() - {SETTINGS} and TRAINS in tables and catalogues
@@ -114,7 +123,7 @@ def read_tables(
             findings.add_warnings(locator.locate_all(find_warnings(problem)))
             _warn_of_likely_mistakes(problem, tables, readers, settings, findings)
             likely_mistakes.warn_of_hours_for_minutes(tables, given, findings)
-        if not problem.network.stations:
+        if not are_stations_listed:
             likely_mistakes.warn_of_similar_stations(catalogues[0], stations.ids, findings)
             if SECTIONS in tables:
                 likely_mistakes.warn_of_broken_line(problem, tables[SECTIONS], findings)
@@ -178,6 +187,18 @@ def _add_rows(problem: Problem, table: Table, fields: Fields, reader: ColumnRead
     add = attrgetter(table.schema.path)(problem).add
     for values in zip(*fields.values(), strict=True):
         add(**dict(zip(fields, values, strict=True)))
+
+
+def _track_plans(
+    table: Table, counts: list[int | None] | None, reader: ColumnReader
+) -> list[TrackPlan]:
+    """Those of the stations whose row says anything of their tracks."""
+    rows = enumerate(zip_longest(counts or (), reader.stations("loops_towards")))
+    return [
+        TrackPlan(count, loops or (), CellRef(table, row))
+        for row, (count, loops) in rows
+        if count is not None or loops
+    ]
 
 
 def _add_fixed_legs(problem: Problem, table: Table, fields: Fields, locator: FaultLocator) -> None:

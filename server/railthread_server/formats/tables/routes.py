@@ -1,4 +1,4 @@
-"""Lists in one cell: routes, as in `B > C [2] > D`, and train classes, as in `fast, heavy`."""
+"""Names in one cell: a route `B > C [2] > D`, a list `fast, heavy`, or a move `from B [2]`."""
 
 import re
 from collections.abc import Container, Iterable
@@ -11,13 +11,15 @@ Step = tuple[str, str]
 _LITERAL = r'"(?:[^"\\]|\\.)*"'
 _STEP = re.compile(rf'\s*({_LITERAL}|[^"\[\]]+?)\s*(?:\[\s*({_LITERAL}|[^"\[\]]*?)\s*\])?\s*')
 _SIMPLE = re.compile(r"\w([\w .:/()-]*\w)?")
+_MOVE = re.compile(r"(from|to|towards)\s+(.+)", re.IGNORECASE | re.DOTALL)
+_LIST_SEPARATOR = r"[,;|\n]"
 _SEPARATORS = ("->|=>|>|→", ";", r"\||\n", ",", r"\s[-\u2013\u2014]\s")
 # Names hold these too, so they separate only where that leaves nothing but known stations.
 _WEAK_SEPARATORS = (r"[-\u2013\u2014]", "/", r"\s+(?![\s\[])")
 
 
-def write_steps(steps: Iterable[Step]) -> str:
-    return " > ".join(
+def write_steps(steps: Iterable[Step], separator: str = " > ") -> str:
+    return separator.join(
         _name(station) + (f" [{_name(track)}]" if track else "") for station, track in steps
     )
 
@@ -49,7 +51,28 @@ def write_names(names: Iterable[str]) -> str:
 
 def read_names(text: str) -> list[str]:
     """The names in a list that commas, semicolons, bars or line breaks separate."""
-    return [_unquoted(part.strip()) for part in _split(text, r"[,;|\n]")]
+    return [_unquoted(part.strip()) for part in _split(text, _LIST_SEPARATOR)]
+
+
+def read_lines(text: str) -> list[Step]:
+    """A list of stations, each of which may have a track."""
+    if not (steps := _steps(_split(text, _LIST_SEPARATOR))):
+        complaint = "is not a list of stations. Write B, C, or B [1], C [2] to name tracks."
+        raise BadCell(text, "INVALID_LINES", complaint)
+    return steps
+
+
+def write_move(step: Step, *, arriving: bool) -> str:
+    return ("from " if arriving else "to ") + write_steps([step])
+
+
+def read_move(text: str) -> tuple[Step, bool]:
+    """The neighbour and the track, and whether the train arrives from there."""
+    found = _MOVE.fullmatch(text)
+    if not found or not (steps := _steps([found[2]])):
+        complaint = "is not a move. Write 'from B' for an arrival, or 'to B' for a departure."
+        raise BadCell(text, "INVALID_MOVE", complaint)
+    return steps[0], found[1].lower() == "from"
 
 
 def _name(name: str) -> str:

@@ -23,6 +23,10 @@ class Kind(Enum):
     CLASSES = auto()
     TRACK_COUNT = auto()
     WEIGHTS = auto()
+    PER_CENT = auto()
+    YES_OR_NO = auto()
+    LINES = auto()
+    MOVE = auto()
     # The two below are used up before the table's values are read.
     RUNNING_DAYS = auto()
     EVENT = auto()
@@ -123,6 +127,10 @@ _SEPARATION = (
     Column("headway", Kind.DURATION, "min_headway minimum_headway", always_written=False),
     Column("clearance", Kind.DURATION, "clearance_time", always_written=False),
 )
+ALLOWANCE_NAMES = ("start_allowance", "stop_allowance")
+_ALLOWANCES = tuple(Column(name, Kind.DURATION, always_written=False) for name in ALLOWANCE_NAMES)
+_ABSOLUTE_BLOCK = Column("absolute_block", Kind.YES_OR_NO, always_written=False)
+_REOCCUPATION = Column("reoccupation_time", Kind.DURATION, "reoccupation", always_written=False)
 _LEG_LIMITS = (
     *_LIMITS,
     # A catalogue's own "class" column often means something else, and must not bar trains.
@@ -155,13 +163,43 @@ STATIONS = Schema(
             "max_standing_length standing_length loop_length",
             always_written=False,
         ),
+        _REOCCUPATION,
+        # Not fields: the reader turns these two into track groups.
+        Column("tracks", Kind.INTEGER, "number_of_tracks"),
+        Column("loops_towards", Kind.CLASSES, "loop_towards"),
     ),
     parent="network",
 )
+_STATION = Column("station", Kind.TEXT, "station_id at", required=True)
+TRACK_GROUPS = Schema(
+    "track_groups",
+    "",
+    (_STATION, Column("count", Kind.INTEGER, "tracks", required=True), Column("lines", Kind.LINES)),
+    always_written=False,
+)
+TURNS = Schema(
+    "turns",
+    "",
+    (_STATION, *_DIRECTED_ENDS, _MIN_DWELL, Column("forbidden", Kind.YES_OR_NO)),
+    always_written=False,
+)
+CROSSING_MOVES = Schema(
+    "crossing_moves",
+    "junction_moves",
+    (
+        _STATION,
+        Column("first", Kind.MOVE, "first_move", required=True),
+        Column("second", Kind.MOVE, "second_move", required=True),
+        Column("margin", Kind.DURATION),
+    ),
+    always_written=False,
+)
+# Each row of these is an item in the repeated field of that name of a station.
+STATION_PARTS = (TRACK_GROUPS, TURNS, CROSSING_MOVES)
 TRACKS = Schema(
     "tracks",
     "track",
-    (*_ENDS, Column("name", Kind.TEXT, f"track {_TRACK}"), *_SEPARATION),
+    (*_ENDS, Column("name", Kind.TEXT, f"track {_TRACK}"), *_SEPARATION, _ABSOLUTE_BLOCK),
     parent="network",
 )
 SUBTHREADS = Schema(
@@ -186,6 +224,7 @@ SERIES = Schema(
         Column("interval", Kind.DURATION, "every"),
         _CLASSES,
         *_LIMITS,
+        *_ALLOWANCES,
     ),
     always_written=False,
 )
@@ -219,7 +258,9 @@ SECTIONS = Schema(
         ),
         _CLASSES,
         *_SEPARATION,
+        _ABSOLUTE_BLOCK,
         *_LIMITS,
+        *_ALLOWANCES,
     ),
 )
 FIXED_TRAINS = Schema(
@@ -292,6 +333,7 @@ STOPS = Schema(
             follows="ready_time",
         ),
         *_SIZE,
+        Column("in_siding", Kind.YES_OR_NO, always_written=False),
     ),
     always_written=False,
 )
@@ -346,6 +388,11 @@ SETTINGS = Schema(
         Column("max_dwell", Kind.DURATION, "default_max_dwell"),
         Column("min_stop", Kind.DURATION, "default_min_stop minimum_stop"),
         *_SEPARATION,
+        Column("buffer", Kind.DURATION),
+        Column("arrival_gap", Kind.DURATION),
+        _REOCCUPATION,
+        *_ALLOWANCES,
+        Column("supplement", Kind.PER_CENT),
         Column("period_start", Kind.TIME, "period_start_time period_from start start_time"),
         Column("period_end", Kind.TIME, "period_end_time period_to end end_time"),
         Column("interval", Kind.DURATION, "time_step"),
@@ -355,7 +402,7 @@ SETTINGS = Schema(
 # Every table but the settings, in the order of reading: stations must be known before routes.
 LISTS = (
     *(STATIONS, TRACKS, SECTIONS, SUBTHREADS, SERIES, FIXED_LEGS, FIXED_TRAINS),
-    *(TRAINS, STOPS, DWELL_RULES, POSSESSIONS),
+    *(TRAINS, STOPS, DWELL_RULES, POSSESSIONS, *STATION_PARTS),
 )
 # A problem needs at least one of these.
 CATALOGUES = (SUBTHREADS, SECTIONS, SERIES)

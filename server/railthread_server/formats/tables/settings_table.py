@@ -13,9 +13,10 @@ from railthread_server.formats.tables.headings import (
     read_heading,
     unit_in,
 )
-from railthread_server.formats.tables.schema import SETTINGS, Kind
+from railthread_server.formats.tables.railway.class_columns import with_class_settings
+from railthread_server.formats.tables.schema import Kind, Schema
 
-_NUMBER = re.compile(r"[\d.,]+")
+_NUMBER = re.compile(r"[\d.,]+ ?%?")
 _NAME_HEADINGS = frozenset({"name", "key", "setting", "parameter", "option", "field"})
 
 
@@ -27,10 +28,11 @@ class Setting(NamedTuple):
 
 def read_settings(grid: Grid, findings: Findings) -> dict[str, Setting]:
     settings: dict[str, Setting] = {}
-    for name, value, place in _pairs(grid):
-        heading = read_heading(name, SETTINGS)
+    schema = with_class_settings(grid)
+    for name, value, place in _pairs(grid, schema):
+        heading = read_heading(name, schema)
         if not heading:
-            meant = likely_column(cell_text(name), SETTINGS)
+            meant = likely_column(cell_text(name), schema)
             remedy = f" If it means {meant.name}, rename it." if meant else ""
             description = f"{quoted(cell_text(name))} is no setting, and is not read.{remedy}"
             findings.warn(place, "IGNORED_SETTING", description)
@@ -38,7 +40,8 @@ def read_settings(grid: Grid, findings: Findings) -> dict[str, Setting]:
         column = heading.column
         unit = unit_in(heading.note, column)
         if unit is None and column.kind is not Kind.TEXT:
-            description = f"{quoted(heading.note)} is not a unit here. Use min, h, or none."
+            units = "%" if column.kind is Kind.PER_CENT else "min, h"
+            description = f"{quoted(heading.note)} is not a unit here. Use {units}, or none."
             findings.fault(place, "UNKNOWN_UNIT", description)
         elif column.name in settings and value != "":
             description = f"{column.name} is set at {settings[column.name].place} too. Remove one."
@@ -48,11 +51,11 @@ def read_settings(grid: Grid, findings: Findings) -> dict[str, Setting]:
     return settings
 
 
-def _pairs(grid: Grid) -> Iterator[tuple[Cell, Cell, str]]:
+def _pairs(grid: Grid, schema: Schema) -> Iterator[tuple[Cell, Cell, str]]:
     rows = [(n, row) for n, row in enumerate(grid.rows, 1) if row.count("") < len(row)]
-    top = next((i for i, (_, row) in enumerate(rows) if known_headings(row, SETTINGS)), 0)
-    if len(rows) == top + 2 and known_headings(rows[top][1], SETTINGS) > max(
-        1, known_headings(rows[top + 1][1], SETTINGS)
+    top = next((i for i, (_, row) in enumerate(rows) if known_headings(row, schema)), 0)
+    if len(rows) == top + 2 and known_headings(rows[top][1], schema) > max(
+        1, known_headings(rows[top + 1][1], schema)
     ):
         (_, names), (number, values) = rows[top:]
         for name, value in zip(names, values, strict=False):
@@ -62,7 +65,7 @@ def _pairs(grid: Grid) -> Iterator[tuple[Cell, Cell, str]]:
     name_at = value_at = None
     for index, (number, row) in enumerate(rows):
         keys = [key_of(cell_text(cell)) for cell in row]
-        if value_at is None and "value" in keys and not known_headings(row, SETTINGS):
+        if value_at is None and "value" in keys and not known_headings(row, schema):
             name_at = next((at for at, key in enumerate(keys) if key in _NAME_HEADINGS), None)
             value_at = keys.index("value")
             continue
@@ -70,19 +73,19 @@ def _pairs(grid: Grid) -> Iterator[tuple[Cell, Cell, str]]:
         if (
             index < top
             and len(filled) == 1
-            and not likely_column(cell_text(row[filled[0]]), SETTINGS)
+            and not likely_column(cell_text(row[filled[0]]), schema)
         ):
             continue
         at = filled[0] if name_at is None else name_at
         cells = row + [""] * (max(at + 1, value_at or 0) + 1 - len(row))
         where = next(iter(filled[1:]), at + 1) if value_at is None else value_at
-        yield cells[at], _value(cells[at], cells[where:]), f"{grid.name}, row {number}"
+        yield cells[at], _value(cells[at], cells[where:], schema), f"{grid.name}, row {number}"
 
 
-def _value(name: Cell, cells: list[Cell]) -> Cell:
+def _value(name: Cell, cells: list[Cell], schema: Schema) -> Cell:
     """The value in `cells`. Rejoins a value such as 1,0,0 that was split at its commas."""
     numbers = list(takewhile(_NUMBER.fullmatch, map(cell_text, cells)))
-    heading = read_heading(name, SETTINGS)
+    heading = read_heading(name, schema)
     if heading and heading.column.name == "columns":
         return ",".join(takewhile(lambda text: "=" in text, map(cell_text, cells))) or cells[0]
     if len(numbers) > 1 and heading:

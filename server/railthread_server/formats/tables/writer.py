@@ -12,7 +12,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread_server.formats.settings import SEPARATION_NAMES
-from railthread_server.formats.tables.routes import write_names, write_steps
+from railthread_server.formats.tables.routes import write_move, write_names, write_steps
 from railthread_server.formats.tables.saving import EMPTY_TEXT, Rows, Value, clock_time
 from railthread_server.formats.tables.schema import (
     DWELL_RULES,
@@ -21,6 +21,7 @@ from railthread_server.formats.tables.schema import (
     POSSESSIONS,
     SERIES,
     SETTINGS,
+    STATION_PARTS,
     STATIONS,
     STOPS,
     SUBTHREADS,
@@ -35,9 +36,10 @@ from railthread_server.formats.tables.weights import WEIGHT_NAMES, write_weights
 # Sections and calls are read as tracks, series and legs, and so are written as those.
 _WRITTEN = (
     *(SUBTHREADS, SERIES, TRAINS, STOPS, FIXED_LEGS),
-    *(DWELL_RULES, POSSESSIONS, STATIONS, TRACKS),
+    *(DWELL_RULES, POSSESSIONS, STATIONS, TRACKS, *STATION_PARTS),
 )
-_NOT_FIELDS = ("towards", "running_days")
+_NOT_FIELDS = ("towards", "running_days", "tracks", "loops_towards")
+_STEP = attrgetter("station", "track")
 
 
 def problem_tables(problem: Problem, day: date | None) -> dict[str, Rows]:
@@ -54,9 +56,9 @@ def problem_tables(problem: Problem, day: date | None) -> dict[str, Rows]:
 
 def _rows(problem: Problem, schema: Schema, zone: tzinfo) -> Rows:
     columns: dict[Column, list[Value]] = {}
-    if schema in (FIXED_LEGS, STOPS):
-        pairs = _stops(problem) if schema is STOPS else _fixed_legs(problem)
-        columns[schema.fields[0]] = [train_id for train_id, _ in pairs]
+    if schema in (FIXED_LEGS, STOPS, *STATION_PARTS):
+        pairs = _fixed_legs(problem) if schema is FIXED_LEGS else _parts(problem, schema)
+        columns[schema.fields[0]] = [owner for owner, _ in pairs]
         items = [item for _, item in pairs]
     else:
         items = attrgetter(schema.path)(problem)
@@ -74,8 +76,10 @@ def _rows(problem: Problem, schema: Schema, zone: tzinfo) -> Rows:
     ]
 
 
-def _stops(problem: Problem) -> list[tuple[str, Message]]:
-    return [(train.id, stop) for train in problem.trains for stop in train.stops]
+def _parts(problem: Problem, schema: Schema) -> list[tuple[str, Message]]:
+    """The stops of trains, or such items of stations, each with the id of its owner."""
+    owners = problem.trains if schema is STOPS else problem.network.stations
+    return [(owner.id, item) for owner in owners for item in getattr(owner, schema.name)]
 
 
 def _fixed_legs(problem: Problem) -> list[tuple[str, Message]]:
@@ -125,6 +129,14 @@ def _getter(column: Column, zone: tzinfo) -> Callable[[Any], Value]:
             return lambda item: write_steps((station, "") for station in item.via_stations)
         case Kind.CLASSES:
             return lambda item: write_names(get(item))
+        case Kind.YES_OR_NO:
+            return lambda item: "yes" if get(item) else None
+        case Kind.LINES:
+            return lambda item: write_steps(map(_STEP, item.lines), ", ")
+        case Kind.MOVE:
+            return lambda item: write_move(_STEP(get(item)), arriving=get(item).arriving)
+        case Kind.INTEGER if name == "count":
+            return get
         case Kind.INTEGER if name == "max_standing_trains":
             return lambda item: get(item) if item.HasField(name) else None
     return lambda item: get(item) or None

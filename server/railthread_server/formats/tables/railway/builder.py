@@ -1,21 +1,27 @@
 """Completes a problem from its sections and journeys, once all other tables are read."""
 
+from fractions import Fraction
 from itertools import chain, pairwise, zip_longest
+from math import gcd
 
 from railthread.v1.problem_pb2 import Possession, Problem, Subthread, SubthreadSeries
 from railthread_server.formats.findings import Findings, quoted
-from railthread_server.formats.settings import SEPARATION_NAMES, SeriesTimes, Settings
+from railthread_server.formats.settings import SeriesTimes, Settings
 from railthread_server.formats.tables.layout import CellRef
 from railthread_server.formats.tables.places import FaultLocator
+from railthread_server.formats.tables.railway.allowances import complete_times
 from railthread_server.formats.tables.railway.fixed_trains import FixedTrainBuilder
 from railthread_server.formats.tables.railway.journeys import Journey
-from railthread_server.formats.tables.railway.sections import Section
+from railthread_server.formats.tables.railway.sections import TRACK_FIELDS, Section
+from railthread_server.formats.tables.railway.stations import StationBuilder
 from railthread_server.formats.tables.railway.track_map import NoWay, TrackMap
 from railthread_server.formats.tables.spelling import DAY
 
+_MINUTE = 60
+
 
 class RailwayBuilder:
-    """The reader sets the three public attributes from its tables, and then calls `build`."""
+    """The reader fills the public attributes from its tables, and then calls `build`."""
 
     def __init__(
         self, problem: Problem, settings: Settings, locator: FaultLocator, findings: Findings
@@ -25,28 +31,28 @@ class RailwayBuilder:
         self._locator = locator
         self._findings = findings
         self.sections: list[Section] = []
+        self.stations = StationBuilder(problem, settings, locator, findings)
         self.journeys: list[Journey] = []
         # For each possession, the station towards which it closes the line, or None for both ways.
         self.closed_directions: list[str | None] = []
 
     def build(self) -> None:
-        """Adds tracks, series and fixed trains, and names the tracks that were left out."""
+        """Adds tracks, series, fixed trains and the stations' rules, and names unnamed tracks."""
         if self.sections:
             self._name_tracks()
-            period = self._period()
+            period = self._time_sections(self._period())
             for section in self.sections:
                 self._add_tracks(section)
                 self._add_series(section, period)
             self._warn_of_missing_headways()
-            if period.interval is None and self.sections[1:]:
-                self._warn_of_part_minutes()
         else:
-            self._settings.warn_of_unused_period()
+            self._settings.warn_of_missing_sections()
         if self.sections or self.journeys or any(self.closed_directions):
             tracks = TrackMap(self._problem)
             builder = FixedTrainBuilder(self._problem, tracks, self._locator, self._findings)
             builder.add_all(self.journeys)
             self._place_possessions(tracks)
+        self.stations.build()
 
     def _name_tracks(self) -> None:
         """A subthread without a track would keep no separation from the section's trains."""
@@ -77,9 +83,35 @@ class RailwayBuilder:
             end = max([start, *times]) + DAY
         return SeriesTimes(start, end, interval)
 
+    def _time_sections(self, period: SeriesTimes) -> SeriesTimes:
+        """Completes the running times, and returns the period with an interval that suits them.
+
+        A train that arrives between two departures has to stop. Tables without allowances, a
+        supplement or stations' tracks keep the minute even so: saved timetables count by it.
+        """
+        supplement, allowances = self._settings.supplement(), self._settings.allowances()
+        classes = (train.train_class for train in self._problem.trains)
+        complete_times(self.sections, allowances, supplement or Fraction(), classes, self._findings)
+        times = [time for section in self.sections for time in section.running_times.values()]
+        extras = [each for time in times for each in time.allowances.values()]
+        parts = [*((time.seconds, time.cell.place) for time in times), *extras]
+        is_exact = bool(extras) or supplement is not None or self.stations.has_tracks
+        if period.interval is None and is_exact:
+            interval = gcd(_MINUTE, *(seconds for seconds, _ in parts))
+            return period._replace(interval=interval if interval < _MINUTE else None)
+        step = period.interval or _MINUTE
+        place = next((place for seconds, place in parts if seconds % step), None)
+        if place and self.sections[1:] and (is_exact or period.interval is None):
+            description = (
+                f"Trains leave every {step} s, so after this time they cannot run through the "
+                "next station. Set an interval that divides all times, such as 1 s."
+            )
+            self._findings.warn(place, "RUNNING_TIME_OFF_INTERVAL", description)
+        return period
+
     def _add_tracks(self, section: Section) -> None:
         tracks, row = self._problem.network.tracks, section.row
-        shared = {name: section.shared[name] for name in SEPARATION_NAMES if name in section.shared}
+        shared = {name: section.shared[name] for name in TRACK_FIELDS if name in section.shared}
         for name in dict.fromkeys(map(section.track, section.directions)):
             self._locator.add_item(
                 f"network.tracks[{len(tracks)}]",
@@ -108,6 +140,7 @@ class RailwayBuilder:
                 to_station=end_cell,
                 running_time=time.cell,
                 **settings,
+                **{name: each.place for (name, _), each in time.allowances.items()},
             )
             self._problem.series.add(
                 id=f"{start}>{end}:{train_class}" if train_class else f"{start}>{end}",
@@ -120,6 +153,7 @@ class RailwayBuilder:
                 interval=None if period.interval is None else {"seconds": period.interval},
                 train_classes=[train_class] if train_class else [],
                 **time.limits,
+                **{name: {"seconds": each.seconds} for (name, _), each in time.allowances.items()},
             )
 
     def _warn_of_missing_headways(self) -> None:
@@ -132,16 +166,6 @@ class RailwayBuilder:
             )
             for section in lacking:
                 self._findings.warn(section.row.at("headway").place, "NO_HEADWAY", description)
-
-    def _warn_of_part_minutes(self) -> None:
-        """With departures on whole minutes, a train that arrives between them has to stop."""
-        times = (time for section in self.sections for time in section.running_times.values())
-        if time := next((time for time in times if time.seconds % 60), None):
-            description = (
-                "Trains leave on whole minutes, so after this running time they cannot run "
-                "through the next station. Round it, or set an interval, such as 30 s."
-            )
-            self._findings.warn(time.cell.place, "RUNNING_TIME_OFF_INTERVAL", description)
 
     def _place_possessions(self, tracks: TrackMap) -> None:
         """Splits a possession over several sections, and gives one with a direction its track."""

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 from railthread_server.formats.findings import Findings, quoted
 from railthread_server.formats.quickest_ways import Direction
+from railthread_server.formats.settings import Allowance, Allowances
 from railthread_server.formats.tables.columns import Fields
 from railthread_server.formats.tables.layout import CellRef, Table
-from railthread_server.formats.tables.railway.class_columns import ClassColumn
-from railthread_server.formats.tables.schema import Kind
+from railthread_server.formats.tables.railway.class_columns import ClassColumn, allowance_key
 
-_SHARED_COLUMNS = ("tracks", "headway", "clearance")
+TRACK_FIELDS = ("headway", "clearance", "absolute_block")
+_SHARED_COLUMNS = ("tracks", *TRACK_FIELDS)
 _LIMIT_COLUMNS = ("max_length_metres", "max_mass_tonnes")
 
 
@@ -19,6 +20,7 @@ class RunningTime(NamedTuple):
     cell: CellRef
     # The length and mass limits of its row, by field name.
     limits: dict[str, float | None]
+    allowances: Allowances
 
 
 @dataclass
@@ -27,7 +29,7 @@ class Section:
 
     ends: Direction
     row: CellRef
-    # The value and cell of tracks, headway and clearance, where a row gives them.
+    # The value and cell of the number of tracks and of their fields, where a row gives them.
     shared: dict[str, tuple[Any, CellRef]] = field(default_factory=dict)
     # By direction and class. The class "" is any train.
     running_times: dict[tuple[Direction, str], RunningTime] = field(default_factory=dict)
@@ -44,8 +46,11 @@ class Section:
 
 def read_sections(table: Table, fields: Fields, findings: Findings) -> list[Section]:
     """The sections, each with running times for both directions. Several rows may share one."""
-    names = [c.name for c in table.schema.fields if c.kind is Kind.DURATION and c.name in fields]
-    if not (set(names) - set(_SHARED_COLUMNS)) and table.row_numbers:
+    names = {c.name for c in table.schema.fields if isinstance(c, ClassColumn)}
+    if (
+        fields.keys().isdisjoint({"running_time", "running_time_back", *names})
+        and table.row_numbers
+    ):
         description = (
             "There is no column running_time. Add it, or one for each class, such as "
             "'running time heavy'."
@@ -63,7 +68,6 @@ def read_sections(table: Table, fields: Fields, findings: Findings) -> list[Sect
     for section in sections.values():
         for ((start, end), train_class), time in list(section.running_times.items()):
             section.running_times.setdefault(((end, start), train_class), time)
-        _check_classless_times(section, findings)
     return list(sections.values())
 
 
@@ -97,9 +101,15 @@ def _add_running_times(
         cell.fault(findings, "MISSING_VALUE", "The section has no running time. Fill it in.")
     start, end = values["from_station"], values["to_station"]
     limits = {name: values.get(name) for name in _LIMIT_COLUMNS}
+    allowances = {
+        key: Allowance.of(value, row.at(name).place)
+        for name, value in values.items()
+        if value is not None and (key := allowance_key(name))
+    }
     for name, classes, is_back in filled:
         direction = (end, start) if is_back else (start, end)
-        time = RunningTime(values[name].seconds + (values[name].nanos > 0), row.at(name), limits)
+        seconds = values[name].seconds + (values[name].nanos > 0)
+        time = RunningTime(seconds, row.at(name), limits, allowances)
         for train_class in classes:
             first = section.running_times.setdefault((direction, train_class), time)
             if first is not time:
@@ -109,16 +119,3 @@ def _add_running_times(
                     f"{quoted(direction[0])} to {quoted(direction[1])} already. Remove one."
                 )
                 time.cell.fault(findings, "DUPLICATE_RUNNING_TIME", description)
-
-
-def _check_classless_times(section: Section, findings: Findings) -> None:
-    """A series without classes takes every train, so it must not be faster than a class's own."""
-    for (direction, train_class), own in section.running_times.items():
-        general = section.running_times.get((direction, ""))
-        if general and general.seconds < own.seconds:
-            description = (
-                f"A running time without a class is open to every train, so {quoted(train_class)} "
-                "would run faster than its own time. Give this one a class too."
-            )
-            general.cell.fault(findings, "MISSING_CLASS", description)
-            return

@@ -52,6 +52,21 @@ class TrackMap:
         """The least running time between two adjacent stations, in seconds."""
         return self._seconds[start][end]
 
+    def neighbours(self, station: str) -> list[str]:
+        return [other for other in self._seconds.get(station, ()) if other != station]
+
+    def count(self, start: str, end: str) -> int | None:
+        """1 for single track, 2 for a track each way, and None if trains have a choice."""
+        try:
+            return len({self.track(start, end), self.track(end, start)})
+        except NoWay:
+            return None
+
+    def sides_of_double_line(self, station: str) -> list[str]:
+        """The two neighbours of a station on a plain double line, or else none."""
+        sides = self.neighbours(station)
+        return sides if [self.count(station, side) for side in sides] == [2, 2] else []
+
     def names(self, start: str, end: str) -> set[str]:
         """The names of all tracks between two stations."""
         used = (self._used.get(direction, ()) for direction in ((start, end), (end, start)))
