@@ -7,9 +7,10 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from random import Random
 
@@ -23,6 +24,8 @@ from railthread_server.formats.gtfs.trips import read_trips
 from railthread_server.formats.inference import Assumptions, Railway, infer_railway, railway_tables
 from railthread_server.formats.problem_file import problem_from_rows
 from railthread_server.formats.quickest_ways import RunningSeconds, times_from
+from railthread_server.formats.tables.saving import Rows
+from railthread_server.formats.tables.schema import ALLOWANCE_NAMES
 
 _MINUTE, _HOUR = 60, 3600
 _MAX_ORIGIN_WAIT, _MAX_DWELL = 3 * _HOUR, 2 * _HOUR
@@ -41,6 +44,7 @@ _PERIOD_HOURS, _LAST_READY = 36, 20 * _HOUR
 _FAST_SPEED = 90  # km/h
 # Running times as multiples of the inferred ones.
 _CLASSES = {"fast": 1.0, "heavy": 1.3}
+_STRICT_SETTINGS = ("buffer", "arrival_gap", "reoccupation_time", *ALLOWANCE_NAMES)
 
 
 @cache
@@ -113,7 +117,7 @@ def around_passengers(feed: Path, selection: Selection, trains: int, *, seed: in
     """The railway inferred from the day's trains, which stay fixed, and two classes of freight."""
     timetable = read_existing_trains(feed, selection, _PERIOD_HOURS, _show)
     railway = infer_railway(timetable, Assumptions(freight_speed=_FAST_SPEED, interval=_MINUTE))
-    problem = problem_from_rows(railway_tables(railway), _show)
+    problem = problem_from_rows(_open_tables(railway), _show)
     problem.dwell_rules[0].max_dwell.seconds = _MAX_DWELL
     classless = list(problem.series)
     problem.ClearField("series")
@@ -128,6 +132,15 @@ def around_passengers(feed: Path, selection: Selection, trains: int, *, seed: in
             problem.series[-1].running_time.seconds = steps * railway.interval
     _add_trains(problem, _open_requests(railway, graph, Random(seed)), trains)
     return problem
+
+
+def _open_tables(railway: Railway) -> dict[str, Rows]:
+    """The tables of an import, without station tracks, junctions, allowances and margins."""
+    tables = railway_tables(replace(railway, forks=[]))
+    tables["settings"] = [row for row in tables["settings"] if row[0] not in _STRICT_SETTINGS]
+    kept = [name not in ("tracks", "loops towards") for name in tables["stations"][0]]
+    tables["stations"] = [list(compress(row, kept)) for row in tables["stations"]]
+    return tables
 
 
 def _open_requests(railway: Railway, graph: RunningSeconds, random: Random) -> Iterator[Train]:

@@ -40,6 +40,9 @@ def test_two_classes_of_freight_can_run_around_the_passenger_trains(tmp_path):
     assert [train.id for train in problem.fixed_trains] == ["t", "t@2026-01-06"]
     minutes = {series.id: series.running_time.seconds / 60 for series in problem.series}
     assert (minutes["A>B:fast"], minutes["A>B:heavy"], len(minutes)) == (30, 39, 8)
+    assert not problem.HasField("buffer")
+    assert not any(each.HasField("start_allowance") for each in problem.series)
+    assert not any(each.track_groups or each.crossing_moves for each in problem.network.stations)
     timetable = solve_one_at_a_time(problem, 10)
     assert timetable.runs
     assert not Verifier(problem).verify(timetable).faults

@@ -22,14 +22,18 @@ def test_a_feed_becomes_a_railway_with_its_guesses_marked(tmp_path):
     result = succeed(
         "import-gtfs", write_feed(tmp_path), *flags, "--corridor", "köln", "--corridor", "B"
     )
-    assert rows(result.stdout)[:3] == [
+    assert rows(result.stdout)[:7] == [
         "2026-01-05: 2 fixed trains and 0 requests, in Europe/Berlin.",
         "Inferred, with the reasons in the column 'inferred' of each table:",
         "sections: 1, of which double track: 0",
+        "stations: 2, of which trains can stand at: 2",
+        "station tracks: 4",
+        "flat junctions: 0, of which need a reversal: 0",
+        "allowances: 120 s to start, and 60 s to stop",
     ]
     assert "Warning" not in result.stderr
     assert (target / "sections.csv").read_text().splitlines()[1] == (
-        "A,B,1,43,43,tracks: no trains meet here; running time: 28.9 km at 40 km/h"
+        "A,B,1,0:43:10,0:43:10,tracks: no trains meet here; running time: 28.9 km at 40 km/h"
     )
 
 

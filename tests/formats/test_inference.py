@@ -182,8 +182,8 @@ def test_overtaking_and_standing_freight_show_loops():
         freight("F: C 100, D 110-130, E 140"),
         freight("G: C 105, D 115-135, E 145"),
     )
-    assert railway.loops["B"] == (1, "trains overtake here")
-    assert railway.loops["D"] == (2, "freight trains stand here")
+    assert railway.loops["B"] == (1, "trains overtake here", 2, ())
+    assert railway.loops["D"] == (2, "freight trains stand here", 2, ())
 
 
 def test_freight_is_no_faster_than_its_speed_or_than_the_fastest_train():
@@ -201,20 +201,132 @@ def test_freight_schedules_give_each_class_its_time_without_pathing_time():
         freight("2: B 100, A 124", train_class="slow", speed=80),
         train("X: B 300, C 305", speed=160),
     )
-    assert railway.interval == 60
+    # Each freight leg is from rest to rest, and so has three minutes of allowances in it.
     assert running_minutes(railway) == {
-        "A>B": 20,
-        "B>A": 24,
-        "A>B:fast": 10,
-        "B>A:fast": 10,
+        "A>B": 17,
+        "B>A": 21,
+        "A>B:fast": 6.5,
+        "B>A:fast": 6.5,
         "B>C": 10,
         "C>B": 10,
     }
 
 
-def test_half_minutes_are_kept():
-    series = problem_of(infer(freight("F: A 0, B 2.5"))).series[0]
-    assert (series.running_time.seconds, series.interval.seconds) == (150, 30)
+def test_running_times_are_kept_to_the_second_unless_an_interval_is_given():
+    for assumptions, expected in ({}, (435, 1)), ({"interval": 60}, (420, 60)):
+        series = problem_of(infer("R: A 0, B 7.25", **assumptions)).series[0]
+        assert (series.running_time.seconds, series.interval.seconds) == expected
+
+
+def allowances(railway):
+    [series, *_] = problem_of(railway).series
+    return series.start_allowance.seconds, series.stop_allowance.seconds
+
+
+def stopping_at_c(make, count, start, stop):
+    """One train that passes C, and `count` that lose these minutes by a stand of 5 there."""
+    calls = [
+        f"A {t}, B {t + 10}, C {t + 20 + stop}-{t + 25 + stop}, D {t + 35 + stop + start}, "
+        f"E {t + 50}"
+        for t in range(100, 100 * (count + 1), 100)
+    ]
+    calls.append("A 0, B 10, C 20, D 30, E 40")
+    return [make(f"T{number}: {text}") for number, text in enumerate(calls)]
+
+
+@pytest.mark.parametrize(
+    ("make", "count", "expected"),
+    [(freight, 5, (210, 30)), (freight, 4, (120, 60)), (train, 5, (210, 60))],
+)
+def test_allowances_come_from_enough_trains_that_stop_where_others_pass(make, count, expected):
+    assert allowances(infer(*stopping_at_c(make, count, 3.5, 0.5))) == expected
+
+
+def test_booked_times_lose_the_allowances_in_them_but_never_more_than_half():
+    found = running_minutes(infer(*stopping_at_c(freight, 5, 3.5, 0.5)))
+    assert (found["B>C"], found["C>D"]) == (10, 10)
+    assert running_minutes(infer(freight("F: A 0, B 2")))["A>B"] == 1
+
+
+def test_allowances_are_rounded_up_to_an_interval_that_is_given():
+    assert allowances(infer(*stopping_at_c(freight, 5, 3.5, 0.5), interval=60)) == (240, 60)
+
+
+def station_tracks(*trains, **assumptions):
+    stations = problem_of(infer(*trains, **assumptions)).network.stations
+    return {each.id: [group.count for group in each.track_groups] for each in stations}
+
+
+def test_a_station_has_a_track_for_each_train_that_is_there_at_once():
+    crossing = ["1: A 0, B 10-11, C 21-30, D 40", "2: D 12, C 22-24, B 34-35, A 45"]
+    assert station_tracks(*crossing) == {"A": [2], "B": [1], "C": [2], "D": [2]}
+    assert station_tracks(*crossing, "3: A 5, B 15, C 23, D 33")["C"] == [3]
+
+
+def test_an_estimated_passing_time_is_no_proof_of_a_third_track():
+    crossing = ["1: A 0, B 10-30, C 40", "2: C 2, B 12-25, A 35"]
+    assert station_tracks(*crossing, "X: A 5, C 25")["B"] == [2]
+
+
+def test_a_double_line_has_a_loop_only_on_the_side_that_shows_one():
+    trains = [
+        "R: A 0, B 10-16, C 26-27, D 40",
+        "X: A 5, B 13, C 20, D 28",
+        "S: D 0, C 9, B 13, A 20",
+    ]
+    railway = infer(*trains, is_double_track=True)
+    assert [railway.loops[name].towards for name in "BC"] == [("C",), ()]
+    found = station_tracks(*trains, is_double_track=True)
+    assert (found["B"], found["C"]) == ([2, 1], [1, 1])
+
+
+BRANCHES = ["1: A 0, J 10, B 20", "2: A 30, J 40, C 50"]
+
+
+@pytest.mark.parametrize(
+    ("trains", "places", "reversals", "forks"),
+    [
+        (BRANCHES, {}, {"BC": 20}, ["BC"]),
+        # A freight train shows how long it takes, and a railcar that the move is no run-through.
+        ([*BRANCHES, freight("F: B 60, J 70-82, C 92")], {"C": (3, 9)}, {"BC": 12}, ["BC"]),
+        ([*BRANCHES, "R: B 60, J 70-74, C 84"], {"C": (3, 9)}, {"BC": 20}, ["BC"]),
+        # Trains go round a curve without a stand, but still cross the others.
+        ([*BRANCHES, "R: B 60, J 70, C 80"], {"C": (3, 9)}, {}, ["BC"]),
+        # No train goes straight on from A to B, but the lines are in line.
+        (
+            ["1: A 0, J 10", "2: B 30, J 40", "3: A 60, J 70, C 80"],
+            {"C": (3, 9)},
+            {"BC": 20},
+            ["BC"],
+        ),
+        # A terminus with two lines, and a plain station at which all trains end.
+        (["1: B 0, J 10-18, C 28"], {"C": (3, 9)}, {"BC": 20}, ["BC"]),
+        (["1: A 0, J 10", "2: J 20, B 30"], {}, {}, []),
+    ],
+)
+def test_reversals_and_crossing_moves_follow_from_places_and_moves(
+    trains, places, reversals, forks
+):
+    kilometres = places and {"A": (0, -10), "J": (0, 0), "B": (0, 10)} | places
+    stations = problem_of(infer(*trains, kilometres=kilometres)).network.stations
+    [junction] = [each for each in stations if each.id == "J"]
+    turns = {t.from_station + t.to_station: t.min_dwell.seconds / 60 for t in junction.turns}
+    assert turns == reversals | {pair[::-1]: time for pair, time in reversals.items()}
+    assert junction.max_standing_trains or not reversals
+    assert [
+        pair.first.station + pair.second.station
+        for pair in junction.crossing_moves
+        if pair.margin.seconds == 180
+    ] == forks * 4
+
+
+def test_the_margins_are_set_and_the_tables_say_that_tracks_were_inferred():
+    railway = infer("1: A 0, B 10-12, C 20", "2: C 1, B 11, A 21")
+    problem = problem_of(railway)
+    crossing = problem.network.stations[1]
+    assert (problem.buffer.seconds, crossing.reoccupation_time.seconds) == (60, 60)
+    assert [pair.margin.seconds for pair in crossing.crossing_moves] == [120]
+    assert railway_tables(railway)["stations"][2][-1] == "tracks: trains cross here"
 
 
 def test_a_train_on_another_line_leaves_the_freight_line_free():

@@ -188,6 +188,11 @@ def _save_railway(
     say("Inferred, with the reasons in the column 'inferred' of each table:")
     say(f"  sections: {len(railway.tracks):,}, of which double track: {double:,}")
     say(f"  stations: {len(railway.loops):,}, of which trains can stand at: {loops:,}")
+    say(f"  station tracks: {sum(each.tracks for each in railway.loops.values()):,}")
+    reversals = sum(fork.reversal > 0 for fork in railway.forks)
+    say(f"  flat junctions: {len(railway.forks):,}, of which need a reversal: {reversals:,}")
+    start, stop = (each.seconds for each in railway.allowances)
+    say(f"  allowances: {start} s to start, and {stop} s to stop")
     say(f"  passing times: {passes:,}")
     _show_left_out(railway.left_out)
     first_step = f"Check {target}" if railway.requests else f"Check {target} and add trains"

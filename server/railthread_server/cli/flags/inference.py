@@ -54,7 +54,9 @@ class InferenceFlags:
     interval: Annotated[
         str | None,
         _flag(
-            "DURATION", "The step between possible departures, such as 30s, or 2 for two minutes."
+            "DURATION",
+            "The step between possible departures, such as 30s, or 2 for two minutes. "
+            "Running times are rounded to it. Default: 1s.",
         ),
     ] = None
     hours: Annotated[

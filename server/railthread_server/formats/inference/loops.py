@@ -1,54 +1,56 @@
-"""Finds the stations at which a train can stand clear of the line."""
+"""Finds the tracks of each station, and whether a train can stand there clear of the line."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from railthread_server.formats.inference.existing import Call, ExistingTrain
 from railthread_server.formats.inference.sections import Edge, edge
 from railthread_server.formats.inference.tracks import TrackCount
+from railthread_server.formats.inference.visits import Visit, neighbours_of
 
 # No train blocks a running line for this long, in seconds.
 _LONG_STAND = 10 * 60
 
 
 class Loops(NamedTuple):
-    # How many trains can stand there at once.
+    # How many new trains can stand there at once.
     trains: int
     reason: str
-
-
-class _Visit(NamedTuple):
-    call: Call
-    # The stations before and after it. Empty where the train starts or ends.
-    before: str
-    after: str
-    is_freight: bool
+    # All its tracks, with the running lines.
+    tracks: int
+    # On a double line, the neighbour that each loop's trains run towards.
+    towards: tuple[str, ...] = ()
 
 
 def find_loops(
-    trains: Sequence[ExistingTrain], tracks: Mapping[Edge, TrackCount]
+    visits: Mapping[str, Sequence[Visit]], tracks: Mapping[Edge, TrackCount]
 ) -> dict[str, Loops]:
     """The loops of every station. Without a sign of one in the timetable, it has none."""
-    visits = defaultdict(list)
-    for train in trains:
-        stations = ["", *(call.station for call in train.calls), ""]
-        for before, call, after in zip(stations, train.calls, stations[2:], strict=False):
-            visits[call.station].append(_Visit(call, before, after, train.is_freight))
-    loops = {}
-    for station, here in visits.items():
-        here.sort(key=lambda visit: visit.call.arrival)
-        neighbours = {other for visit in here for other in (visit.before, visit.after) if other}
-        single = {other for other in neighbours if tracks[edge(station, other)].tracks == 1}
-        if reason := _sign_of_a_loop(here, neighbours, single):
-            loops[station] = Loops(max(1, _most_freight_at_once(here)), reason)
-        else:
-            loops[station] = Loops(0, "no sign of a loop")
-    return loops
+    return {station: _loops(station, here, tracks) for station, here in visits.items()}
 
 
-def _sign_of_a_loop(visits: Sequence[_Visit], neighbours: set[str], single: set[str]) -> str:
+def _loops(station: str, visits: Sequence[Visit], tracks: Mapping[Edge, TrackCount]) -> Loops:
+    neighbours = neighbours_of(visits)
+    single = {other for other in neighbours if tracks[edge(station, other)].tracks == 1}
+    sign = _sign_of_a_loop(visits, set(neighbours), single)
+    freight = (visit.call for visit in visits if visit.is_freight and visit.call.dwell)
+    standing = max(1, _most_at_once((c.arrival, c.departure) for c in freight)) if sign else 0
+    reason = sign or "no sign of a loop"
+    if single or len(neighbours) != 2:
+        least = 2 if sign or len(single) < len(neighbours) else 1
+        count = max(least, _most_present(visits))
+        return Loops(standing, reason + f", and {count} trains at once" * (count > least), count)
+    towards: list[str] = []
+    for behind, ahead in (neighbours, neighbours[::-1]):
+        own = [v for v in visits if v.before == behind or (not v.before and v.after == ahead)]
+        least = 2 if _sign_of_a_loop(own, set(neighbours), single) else 1
+        towards += [ahead] * (max(least, _most_present(own)) - 1)
+    if towards and not sign:
+        reason = "trains in one direction are here at once"
+    return Loops(standing, reason, 2 + len(towards), tuple(towards))
+
+
+def _sign_of_a_loop(visits: Sequence[Visit], neighbours: set[str], single: set[str]) -> str:
     if any(visit.is_freight and visit.call.dwell for visit in visits):
         return "freight trains stand here"
     for position, visit in enumerate(visits):
@@ -69,7 +71,7 @@ def _sign_of_a_loop(visits: Sequence[_Visit], neighbours: set[str], single: set[
     return "double track ends here" if single and single != neighbours else ""
 
 
-def _overtakes(fast: _Visit, slow: _Visit) -> bool:
+def _overtakes(fast: Visit, slow: Visit) -> bool:
     is_same_way = bool(fast.before) and (fast.before, fast.after) == (slow.before, slow.after)
     return (
         is_same_way
@@ -78,7 +80,12 @@ def _overtakes(fast: _Visit, slow: _Visit) -> bool:
     )
 
 
-def _most_freight_at_once(visits: Sequence[_Visit]) -> int:
-    calls = [visit.call for visit in visits if visit.is_freight and visit.call.dwell]
-    changes = sorted([(c.arrival, 1) for c in calls] + [(c.departure, -1) for c in calls])
+def _most_present(visits: Iterable[Visit]) -> int:
+    """The most trains that are surely there at once. One that passes is there for a second."""
+    calls = (visit.call for visit in visits if not visit.call.is_estimated)
+    return _most_at_once((call.arrival, call.departure + 1) for call in calls)
+
+
+def _most_at_once(periods: Iterable[tuple[int, int]]) -> int:
+    changes = sorted(each for start, end in periods for each in ((start, 1), (end, -1)))
     return max(accumulate(change for _, change in changes), default=0)

@@ -31,6 +31,19 @@ class Leg(NamedTuple):
     def seconds(self) -> int:
         return self.end.arrival - self.start.departure
 
+    @property
+    def net_seconds(self) -> int:
+        """Without the time that only keeps it behind other trains."""
+        return max(0, self.seconds - self.start.pathing_time)
+
+    @property
+    def starts_at_rest(self) -> bool:
+        return self.start.dwell > 0 or self.start is self.train.calls[0]
+
+    @property
+    def ends_at_rest(self) -> bool:
+        return self.end.dwell > 0 or self.end is self.train.calls[-1]
+
 
 def legs_by_direction(trains: Iterable[ExistingTrain]) -> dict[Direction, list[Leg]]:
     """The legs in both directions of every section, in order of departure."""

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from railthread_server.formats.findings import closest, quoted, refusal
+from railthread_server.formats.inference.allowances import Allowances, find_allowances
 from railthread_server.formats.inference.existing import ExistingTimetable, ExistingTrain, distance
+from railthread_server.formats.inference.junctions import Fork, find_forks
 from railthread_server.formats.inference.loops import Loops, find_loops
 from railthread_server.formats.inference.passing_times import (
     legs_by_direction,
@@ -17,9 +19,8 @@ from railthread_server.formats.inference.requests import choose_requests
 from railthread_server.formats.inference.running_times import RunningTimes, running_times
 from railthread_server.formats.inference.sections import Edge, SectionMap
 from railthread_server.formats.inference.tracks import TrackCount, count_tracks, other_lines
+from railthread_server.formats.inference.visits import visits_by_station
 from railthread_server.formats.quickest_ways import Direction
-
-_MINUTE = 60
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Assumptions:
     # In km/h, for sections on which no freight train shows the running time.
     freight_speed: float = 80
     headway: int = 180
-    # None: half a minute if freight is timed so finely, or else a minute.
-    interval: int | None = None
+    # A second divides every running time, so none has to be rounded.
+    interval: int = 1
     # Patterns of the trains to turn into requests.
     requests: Sequence[str] = ()
     # If given, only the lines from each of these stations to the next are kept.
@@ -48,7 +49,9 @@ class Railway:
     # The lines beside the two tracks, each as its code and the station that states it.
     other_lines: dict[Direction, set[tuple[str, str]]]
     running_times: dict[Edge, RunningTimes]
+    allowances: Allowances
     loops: dict[str, Loops]
+    forks: list[Fork]
     # Both have a call at every station that they pass.
     fixed_trains: list[ExistingTrain]
     requests: list[ExistingTrain]
@@ -75,25 +78,29 @@ def infer_railway(source: ExistingTimetable, assumptions: Assumptions) -> Railwa
     tracks = count_tracks(legs, sections)
     if assumptions.is_double_track:
         tracks = dict.fromkeys(tracks, TrackCount(2, "as given"))
-    interval = assumptions.interval or _interval(trains)
+    allowances = find_allowances(legs, assumptions.interval)
     times = {
         (start, end): running_times(
             legs[start, end],
             legs[end, start],
             distance(source.stations, start, end),
             assumptions.freight_speed,
-            interval,
+            allowances,
+            assumptions.interval,
         )
         for start, end in tracks
     }
+    visits = visits_by_station(trains)
     return Railway(
         source,
         assumptions.headway,
-        interval,
+        assumptions.interval,
         tracks,
         {direction: lines for direction in legs if (lines := other_lines(legs[direction]))},
         times,
-        find_loops(trains, tracks),
+        allowances,
+        find_loops(visits, tracks),
+        find_forks(visits, source.stations),
         [train for train in trains if train.id not in chosen],
         [train for train in trains if train.id in chosen],
         left_out,
@@ -144,9 +151,3 @@ def _with_unique_ids(trains: Sequence[ExistingTrain]) -> list[ExistingTrain]:
             train = replace(train, id=train.id + "+")
         unique[train.id] = train
     return list(unique.values())
-
-
-def _interval(trains: Sequence[ExistingTrain]) -> int:
-    calls = (call for train in trains if train.is_freight for call in train.calls)
-    is_fine = any(call.arrival % _MINUTE for call in calls if not (call.is_estimated or call.error))
-    return _MINUTE // 2 if is_fine else _MINUTE

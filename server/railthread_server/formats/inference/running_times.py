@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
+from railthread_server.formats.inference.allowances import Allowances
 from railthread_server.formats.inference.existing import HOUR
 from railthread_server.formats.inference.passing_times import Leg
 
 # Track is about this much longer than the straight line between two adjacent stations.
 _CURVES = 1.1
+# On a short section a train never gets up to speed, and loses less than its allowances.
+_LEAST_SHARE_AT_SPEED = 0.5
 
 
 class RunningTimes(NamedTuple):
@@ -19,18 +22,23 @@ class RunningTimes(NamedTuple):
 
 
 def running_times(
-    out: Sequence[Leg], back: Sequence[Leg], kilometres: float | None, speed: float, interval: int
+    out: Sequence[Leg],
+    back: Sequence[Leg],
+    kilometres: float | None,
+    speed: float,
+    allowances: Allowances,
+    interval: int,
 ) -> RunningTimes:
     """The times of a section with these legs, for trains of `speed` km/h and for each class seen.
 
     All are multiples of `interval`. Otherwise a train would arrive between two departures, and
     could not pass a station where it cannot stand.
     """
-    booked = [_booked_times(out), _booked_times(back)]
+    booked = [_booked_times(out, allowances), _booked_times(back, allowances)]
     booked = [booked[1] | booked[0], booked[0] | booked[1]]
     general = []
     for legs, times in zip((out or back, back or out), booked, strict=True):
-        estimate, reason = _estimate(legs, kilometres, speed)
+        estimate, reason = _estimate(legs, kilometres, speed, allowances)
         general.append(max(times.get("", estimate), *times.values(), 0))
 
     def on_grid(there: float, home: float) -> tuple[int, int]:
@@ -45,30 +53,37 @@ def running_times(
     return RunningTimes({"": slowest} | faster, reason)
 
 
-def _booked_times(legs: Sequence[Leg]) -> dict[str, float]:
-    """The median time of each class of freight train, without the time lost behind others."""
+def _booked_times(legs: Sequence[Leg], allowances: Allowances) -> dict[str, float]:
+    """The median time of each class of freight train."""
     times = defaultdict(list)
     for leg in legs:
         if leg.train.is_freight:
-            times[leg.train.train_class].append(_net_seconds(leg))
+            times[leg.train.train_class].append(_passing_seconds(leg, allowances))
     return {train_class: median(each) for train_class, each in times.items()}
 
 
-def _estimate(legs: Sequence[Leg], kilometres: float | None, speed: float) -> tuple[float, str]:
+def _estimate(
+    legs: Sequence[Leg], kilometres: float | None, speed: float, allowances: Allowances
+) -> tuple[float, str]:
     """The time of a train of `speed`, from what is known of the section, and how it was found."""
+    times = [_passing_seconds(leg, allowances) for leg in legs]
     if kilometres is not None:
         at_speed = kilometres * _CURVES / speed * HOUR
         # The fastest train shows what the line allows.
-        if at_speed < (fastest := min(map(_net_seconds, legs))):
-            return fastest, "that of the fastest train"
+        if at_speed < min(times):
+            return min(times), "that of the fastest train"
         return at_speed, f"{kilometres * _CURVES:.1f} km at {speed:.0f} km/h"
     scaled = [
-        _net_seconds(leg) * max(1, leg.train.speed / speed) for leg in legs if leg.train.speed
+        time * max(1, leg.train.speed / speed)
+        for leg, time in zip(legs, times, strict=True)
+        if leg.train.speed
     ]
     if scaled:
         return min(scaled), f"that of other trains, slowed to {speed:.0f} km/h"
-    return median(map(_net_seconds, legs)), "the median of all trains"
+    return median(times), "the median of all trains"
 
 
-def _net_seconds(leg: Leg) -> int:
-    return max(0, leg.seconds - leg.start.pathing_time)
+def _passing_seconds(leg: Leg, allowances: Allowances) -> float:
+    """A leg's time from passing to passing. The allowances are freight's, so others keep theirs."""
+    lost = allowances.within(leg) if leg.train.is_freight else 0
+    return max(leg.net_seconds * _LEAST_SHARE_AT_SPEED, leg.net_seconds - lost)

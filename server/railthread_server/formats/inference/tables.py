@@ -2,19 +2,24 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from itertools import zip_longest
+from itertools import product, zip_longest
 
 from railthread.v1.problem_pb2 import Station
 from railthread_server.formats.inference.existing import Call
 from railthread_server.formats.inference.railway import Railway
 from railthread_server.formats.inference.requests import booked_stops
-from railthread_server.formats.tables.routes import write_steps
+from railthread_server.formats.tables.routes import write_move, write_names, write_steps
 from railthread_server.formats.tables.saving import Rows, Value, clock_time
+from railthread_server.formats.tables.schema import ALLOWANCE_NAMES
 
 # Above zero, so that two trains cannot cross by running through a station that has no loop.
 _CLEARANCE = timedelta(minutes=1)
-# What braking and starting again cost a freight train.
+# A freight train needs this long to release its brakes.
 _MIN_STOP = timedelta(minutes=2)
+# The margins below are of the size that planning rules ask for. No timetable shows them.
+_BUFFER = _REOCCUPATION = timedelta(minutes=1)
+_ARRIVAL_GAP = timedelta(minutes=2)
+_JUNCTION_MARGIN = timedelta(minutes=3)
 
 _Row = list[Value]
 
@@ -27,6 +32,8 @@ def railway_tables(railway: Railway) -> dict[str, Rows]:
         "stops": writer.stops(),
         "sections": writer.sections(),
         "stations": writer.stations(),
+        "turns": writer.turns(),
+        "crossing_moves": writer.crossing_moves(),
         "fixed_trains": writer.fixed_trains(),
         "tracks": writer.tracks(),
         "settings": writer.settings(),
@@ -71,13 +78,32 @@ class _Writer:
             yield [*ends, tracks, *cells, f"tracks: {track_reason}; running time: {time_reason}"]
 
     def stations(self) -> Iterator[_Row]:
-        yield ["id", "name", "latitude", "longitude", "max standing trains", "inferred"]
-        for station_id, (trains, reason) in self._railway.loops.items():
+        room = ["tracks", "loops towards", "max standing trains"]
+        yield ["id", "name", "latitude", "longitude", *room, "inferred"]
+        reversing = {fork.station for fork in self._railway.forks if fork.reversal}
+        for station_id, (trains, reason, tracks, towards) in self._railway.loops.items():
             station = self._railway.source.stations.get(station_id, Station())
             place: _Row = [None, None]
             if station.HasField("location"):
                 place = [station.location.latitude, station.location.longitude]
-            yield [station_id, station.name, *place, trains, f"standing: {reason}"]
+            note = f"tracks: {reason}"
+            if station_id in reversing and not trains:
+                trains, note = 1, f"{note}; standing: on the line, to reverse"
+            yield [station_id, station.name, *place, tracks, write_names(towards), trains, note]
+
+    def turns(self) -> Iterator[_Row]:
+        yield ["station", "from", "to", "min dwell", "inferred"]
+        for station, pair, reversal, reason in self._railway.forks:
+            for ends in (pair, pair[::-1]) if reversal else ():
+                yield [station, *ends, timedelta(seconds=reversal), f"reversal: {reason}"]
+
+    def crossing_moves(self) -> Iterator[_Row]:
+        """The layout is not known, so any move on one line of a fork may foul any on the other."""
+        yield ["station", "first", "second", "margin", "inferred"]
+        for station, pair, _, reason in self._railway.forks:
+            moves = ([write_move((end, ""), arriving=way) for way in (True, False)] for end in pair)
+            for first, second in product(*moves):
+                yield [station, first, second, _JUNCTION_MARGIN, f"flat junction: {reason}"]
 
     def fixed_trains(self) -> Iterator[_Row]:
         yield ["train", "station", "arrival", "departure", "onward track", "inferred"]
@@ -97,15 +123,26 @@ class _Writer:
                 yield [start, end, _line_name(code, end), "a line code that freight uses less"]
 
     def settings(self) -> Iterator[_Row]:
-        yield ["name", "value"]
-        yield ["time_zone", str(self._period.zone)]
-        yield ["date", self._period.day.isoformat()]
-        yield ["period_start", self._time(self._period.start)]
-        yield ["period_end", self._time(self._period.end)]
-        yield ["interval", timedelta(seconds=self._railway.interval)]
-        yield ["headway", timedelta(seconds=self._railway.headway)]
-        yield ["clearance", _CLEARANCE]
-        yield ["min_stop", _MIN_STOP]
+        given: dict[str, Value] = {
+            "time_zone": str(self._period.zone),
+            "date": self._period.day.isoformat(),
+            "period_start": self._time(self._period.start),
+            "period_end": self._time(self._period.end),
+            "interval": timedelta(seconds=self._railway.interval),
+            "headway": timedelta(seconds=self._railway.headway),
+        }
+        assumed: dict[str, Value] = {
+            "clearance": _CLEARANCE,
+            "min_stop": _MIN_STOP,
+            "buffer": _BUFFER,
+            "arrival_gap": _ARRIVAL_GAP,
+            "reoccupation_time": _REOCCUPATION,
+        }
+        yield ["name", "value", "inferred"]
+        for name, value in (given | assumed).items():
+            yield [name, value, "a usual margin" if name in assumed else None]
+        for name, (seconds, reason) in zip(ALLOWANCE_NAMES, self._railway.allowances, strict=True):
+            yield [name, timedelta(seconds=seconds), reason]
 
     def _in_order_of_travel(self) -> list[tuple[str, str]]:
         """The sections as the trains first reach them, so that a line's rows stay together."""
