@@ -601,7 +601,7 @@ def group_of(station, leg):
     return next(iter(listing + [index for index, group in groups if not group.lines]), None)
 
 
-def _station_tracks(problem, legs, buffer, now):
+def station_tracks(problem, legs, buffer, now):
     stations = {each.id: each for each in problem.network.stations if each.track_groups}
     return [
         Hold(
@@ -617,7 +617,7 @@ def _station_tracks(problem, legs, buffer, now):
 
 def holds(problem, legs, now=-math.inf):
     """All the room that a scheduled train takes in stations."""
-    tracks = _station_tracks(problem, legs, problem.buffer.seconds, now)
+    tracks = station_tracks(problem, legs, problem.buffer.seconds, now)
     return (*_standing_places(problem, legs, now), *tracks)
 
 
@@ -630,7 +630,7 @@ def stations_have_room(problem, routes, now=-math.inf):
     scheduled = [holds(problem, legs, now) for legs in routes]
     if not any(scheduled):
         return True
-    fixed = [_station_tracks(problem, each.legs, 0, math.inf) for each in problem.fixed_trains]
+    fixed = [station_tracks(problem, each.legs, 0, math.inf) for each in problem.fixed_trains]
     rooms = defaultdict(list)
     for train, own in enumerate([*scheduled, *fixed]):
         for hold in own:

@@ -62,9 +62,12 @@ class _RunningRules(Variation):
                 )
             if self.chance(0.6):
                 station.reoccupation_time.seconds = self.short_time()
+        stations = {each.id: each for each in self.listed_stations()}
         for train in self.problem.trains:
             for stop in train.stops:
                 stop.in_siding = self.chance(0.4)
+                if not stations[stop.station].track_groups and self.chance(0.5):
+                    stations[stop.station].track_groups.add(count=1)
 
     def add_crossing_moves(self):
         for station in self.some_stations(0.5):
@@ -80,7 +83,7 @@ class _RunningRules(Variation):
         for station in self.some_stations(0.6):
             neighbours = {self.line(station, leg)["station"] for leg in self.legs_at(station)}
             for start, end in product(sorted(neighbours), repeat=2):
-                if self.chance(0.4):
+                if self.chance(0.3):
                     turn = station.turns.add(from_station=start, to_station=end)
                     turn.forbidden, turn.min_dwell.seconds = self.chance(0.15), self.short_time()
 

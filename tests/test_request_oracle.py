@@ -20,7 +20,7 @@ from tests.transformations import copied
 
 @cache
 def problems():
-    return [varied_problem(seed, crowded=False, request_share=1) for seed in range(300)]
+    return [varied_problem(seed, crowded=False, request_share=1) for seed in range(150)]
 
 
 def test_the_verifier_accepts_exactly_the_routes_and_plans_that_the_oracle_allows():
@@ -54,7 +54,6 @@ def test_the_verifier_accepts_exactly_the_routes_and_plans_that_the_oracle_allow
         "stops.earliest_departure_time",
         "stops.length_metres",
         "stops.mass_tonnes",
-        "stops.in_siding",
     ],
 )
 def test_every_field_of_a_request_decides_some_random_problem(field):

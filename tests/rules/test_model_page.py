@@ -17,6 +17,7 @@ OPEN_LINE, SHUTTLE, ARRIVAL_WINDOW = re.findall(r"```json\n(.*?)```", PAGE, re.D
 def test_every_code_status_and_reason_is_documented():
     source = "".join(path.read_text() for path in Path(rules.__file__).parent.glob("*.py"))
     codes = set(re.findall(r'"([A-Z]+(?:_[A-Z]+)+)"', source))
+    codes -= set(rules.__all__)
     names = {name for name in Reason.keys() + Status.keys() if not name.endswith("UNSPECIFIED")}
     assert len(codes) > 40
     assert (codes | names) - set(re.findall(r"`(\w+)`", PAGE)) == set()

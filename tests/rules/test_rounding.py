@@ -22,7 +22,9 @@ SIDES = {
         DwellRule.min_stop Possession.end_time Subthread.departure_time Subthread.arrival_time
         SubthreadSeries.running_time SubthreadSeries.start_time VerifyRequest.now ReplanRequest.now
         OfferRoutesRequest.now FindSpareCapacityRequest.now FindPossessionWindowRequest.duration
-        FindPossessionWindowRequest.possession.start_time
+        FindPossessionWindowRequest.possession.start_time Problem.buffer Station.reoccupation_time
+        CrossingMoves.margin Turn.min_dwell SubthreadSeries.start_allowance
+        SubthreadSeries.stop_allowance
     """,
     DOWN: """
         Problem.horizon_end_time Train.max_origin_wait Train.max_travel_time DwellRule.max_dwell

@@ -10,18 +10,24 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from railthread.v1.options_pb2 import Options
 from railthread.v1.problem_pb2 import Problem
 from railthread_server.example import example_problem
-from railthread_server.rules import InvalidInput, find_faults, find_option_faults
+from railthread_server.rules import InvalidInput, check_formulation, find_faults, find_option_faults
 from tests.problems import DATA, at, dwell, large_data, read, stored, subthread, train
 from tests.rules.builders import fixed, series, steps, stop
 
 # From the departure of the last member of "cd" to the last second of the year 2999.
 TO_THE_END = int((datetime(3000, 1, 1, tzinfo=UTC) - at(60)).total_seconds()) - 1
+JUNCTION = {
+    "track_groups": [{"count": 2, "lines": [{"station": "B", "track": "1"}]}, {}],
+    "crossing_moves": [{"first": {"station": "B"}, "second": {"station": "D", "arriving": True}}],
+    "turns": [{"from_station": "B", "to_station": "B"}],
+}
+AT_C = "network.stations[2]"
 
 
 def valid_problem():
     return Problem(
         network={
-            "stations": [{"id": name} for name in "ABCDE"],
+            "stations": [{"id": name} | (JUNCTION if name == "C" else {}) for name in "ABCDE"],
             "tracks": [
                 {"station_a": a, "station_b": b, "name": "1"} for a, b in ["AB", "BC", "CD", "AC"]
             ],
@@ -57,6 +63,45 @@ def found(faults):
     return [(fault.field, fault.code) for fault in faults]
 
 
+def test_a_member_must_arrive_in_range_with_its_allowances():
+    problem = changed("series[0].stop_allowance", {"seconds": TO_THE_END - 600})
+    assert not find_faults(problem)
+    problem.series[0].start_allowance.seconds = 1
+    assert found(find_faults(problem)) == [("series[0].running_time", "OUT_OF_RANGE")]
+
+
+def test_a_fault_far_down_a_long_list_has_its_own_place():
+    problem = Problem(
+        subthreads=[subthread(f"s{n}", "AB", 0, 10 * (n != 700)) for n in range(900)],
+        series=[series(f"r{n}", "AB", 0, 60, 10 * (n != 600)) for n in range(900)],
+        fixed_trains=[fixed(f"P{n}", ("AB", 0, 5), ("BA", 0, 5 * (n != 800))) for n in range(900)],
+    )
+    assert [field for field, _ in found(find_faults(problem))] == [
+        "subthreads[700].arrival_time",
+        "series[600].running_time",
+        "fixed_trains[800].legs[1].arrival_time",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("case", "rule"),
+    [
+        ("braking", "start_allowance or stop_allowance"),
+        ("meet-at-a-halt", "track_groups, which station 'Birch' has"),
+        ("flat-junction", "crossing_moves"),
+        ("reversal", "turns"),
+        ("absolute-block", "absolute_block"),
+        ("buffer", "a buffer"),
+    ],
+)
+def test_the_phase_model_refuses_each_running_rule_by_name(case, rule):
+    problem = stored(f"rules/{case}.json")
+    faults = list(check_formulation(Options(formulation="FORMULATION_PHASES"), problem))
+    assert set(found(faults)) == {("formulation", "UNSUPPORTED_OPTION")}
+    assert any(rule in fault.description for fault in faults)
+    assert not list(check_formulation(Options(), problem))
+
+
 @pytest.mark.parametrize(
     ("path", "value", "code", "shown"),
     [
@@ -65,6 +110,23 @@ def found(faults):
         ("network.stations[0].location.latitude", 91, "OUT_OF_RANGE", "91"),
         ("network.stations[0].location.longitude", -181, "OUT_OF_RANGE", "-181"),
         ("network.stations[0].max_standing_trains", -1, "NEGATIVE_VALUE", "-1"),
+        (f"{AT_C}.track_groups[0].count", -1, "NEGATIVE_VALUE", "-1"),
+        (f"{AT_C}.track_groups[0].lines[0].station", "", "MISSING_VALUE", ""),
+        (f"{AT_C}.track_groups[0].lines[0].station", "X", "UNKNOWN_STATION", "'X'"),
+        (f"{AT_C}.track_groups[0].lines[0].station", "C", "SAME_STATION", "'C'"),
+        (f"{AT_C}.track_groups[0].lines[0].station", "E", "UNKNOWN_TRACK", "'E'"),
+        (f"{AT_C}.track_groups[0].lines[0].track", "9", "UNKNOWN_TRACK", "'9'"),
+        (f"{AT_C}.reoccupation_time", {"seconds": -1}, "NEGATIVE_VALUE", "-1 s"),
+        (f"{AT_C}.crossing_moves[0].first", None, "MISSING_VALUE", "move"),
+        (f"{AT_C}.crossing_moves[0].second.station", "X", "UNKNOWN_STATION", "'X'"),
+        (f"{AT_C}.crossing_moves[0].second.track", "9", "UNKNOWN_TRACK", "'9'"),
+        (f"{AT_C}.crossing_moves[0].margin", {"seconds": -1}, "NEGATIVE_VALUE", "-1 s"),
+        (f"{AT_C}.turns[0].from_station", "", "MISSING_VALUE", ""),
+        (f"{AT_C}.turns[0].to_station", "E", "UNKNOWN_TRACK", "'E'"),
+        (f"{AT_C}.turns[0].min_dwell", {"seconds": -1}, "NEGATIVE_VALUE", "-1 s"),
+        ("buffer", {"seconds": -1}, "NEGATIVE_VALUE", "-1 s"),
+        ("series[0].start_allowance", {"seconds": -1}, "NEGATIVE_VALUE", "-1 s"),
+        ("series[0].stop_allowance", {"nanos": -1}, "NEGATIVE_VALUE", "-1e-09 s"),
         ("network.tracks[3].station_b", "X", "UNKNOWN_STATION", "'X'"),
         ("network.tracks[3].station_b", "A", "SAME_STATION", "'A'"),
         ("subthreads[1].id", "s1", "DUPLICATE_ID", "subthreads[0]"),

@@ -71,6 +71,17 @@ def test_ids_and_class_names_have_a_longest_length(client):
     ]
 
 
+def test_a_station_has_limits_on_its_lists_and_their_track_names(client):
+    groups = [{"count": 1, "lines": [{"station": "B"}]}] * 100
+    problem = Problem(network={"stations": [{"id": "A", "track_groups": groups}, {"id": "B"}]})
+    assert refusals(client, problem) == []
+    station, place = problem.network.stations[0], "network.stations[0].track_groups"
+    station.track_groups[7].lines[0].track = "x" * 257
+    assert refusals(client, problem) == [(f"{place}[7].lines[0].track", "BEYOND_LIMIT")]
+    station.track_groups.add()
+    assert refusals(client, problem) == [(place, "BEYOND_LIMIT")]
+
+
 def test_a_train_has_at_most_fifty_stops(client):
     problem = Problem(trains=[train("T1", "AD", stops=[*map(stop, "BC" * 25)])])
     assert refusals(client, problem) == []

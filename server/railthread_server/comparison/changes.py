@@ -22,7 +22,8 @@ class PreviousLegs(NamedTuple):
 def read_previous(problem: Problem, previous: Timetable) -> dict[str, PreviousLegs]:
     """Return the legs of each train that has any, by train id, matched with the problem."""
     entries = list(stated_legs(previous))
-    matches = iter(match_legs(problem, [leg for _, _, legs in entries for leg in legs]))
+    train_ids = [train_id for train_id, _, legs in entries for _ in legs]
+    matches = iter(match_legs(problem, [leg for _, _, legs in entries for leg in legs], train_ids))
     had_run = {run.train_id for run in previous.runs}
     before = {}
     for train_id, _, legs in entries:

@@ -1,19 +1,17 @@
 """Finds times that are so far from a problem's catalogue that their date is probably wrong."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 from google.protobuf.message import Message
 
-from railthread.v1.problem_pb2 import Problem, Subthread
-from railthread_server.rules.conflicts import Movement, movement_of
-from railthread_server.rules.fields import EARLIEST_TIME
+from railthread.v1.problem_pb2 import Problem
+
+if TYPE_CHECKING:
+    from railthread_server.rules.leg_table import LegTable
 
 # A little under a year, so that a year that is mistyped by one is found too.
 _FAR_SECONDS = 360 * 24 * 3_600
-# Enough to leave the loops to built-in functions, and few enough to stay in the processor's cache.
-_BATCH_SIZE = 200
 
 
 class Period(NamedTuple):
@@ -23,38 +21,19 @@ class Period(NamedTuple):
     def is_far_from(self, time: int) -> bool:
         return not self.start - _FAR_SECONDS < time < self.end + _FAR_SECONDS
 
-
-class TimesSeen:
-    """The departures and last arrival of some subthreads, noted as they are read for other work."""
-
-    def __init__(self) -> None:
-        self.departures: set[int] = set()
-        self._last_arrival = EARLIEST_TIME
-
-    def read(self, subthreads: Iterable[Subthread]) -> Iterator[Movement]:
-        return chain.from_iterable(self._batches(map(movement_of, subthreads)))
-
-    def any_far_from(self, period: Period) -> bool:
-        return bool(self.departures) and (
-            period.is_far_from(min(self.departures)) or period.is_far_from(self._last_arrival)
-        )
-
-    def _batches(self, movements: Iterator[Movement]) -> Iterator[list[Movement]]:
-        while batch := list(islice(movements, _BATCH_SIZE)):
-            _, _, _, departures, arrivals = zip(*batch, strict=True)
-            self.departures.update(departures)
-            self._last_arrival = max(self._last_arrival, *arrivals)
-            yield batch
+    def is_far_from_any(self, legs: "LegTable") -> bool:
+        times = (legs.departure.min(), legs.arrival.max()) if len(legs.way) else ()
+        return any(map(self.is_far_from, times))
 
 
-def catalogue_period(problem: Problem, listed: TimesSeen) -> Period | None:
+def catalogue_period(problem: Problem, listed: "LegTable") -> Period | None:
     """Return from when to when the subthreads and series leave, or None if there are none.
 
-    `listed` are the times of the listed subthreads. Departures that a long gap separates from
+    `listed` are the listed subthreads. Departures that a long gap separates from
     the median one are left out, so that a wrong date among them does not stretch the period.
     """
     spans = [(series.start_time.seconds, series.end_time.seconds) for series in problem.series]
-    spans += [(departure, departure) for departure in listed.departures]
+    spans += [(departure, departure) for departure in set(listed.departure.data)]
     if not spans:
         return None
     spans.sort()
@@ -70,11 +49,11 @@ def catalogue_period(problem: Problem, listed: TimesSeen) -> Period | None:
 
 
 def find_distant_times(
-    problem: Problem, period: Period, listed: TimesSeen, fixed: TimesSeen
+    problem: Problem, period: Period, listed: "LegTable", fixed: "LegTable"
 ) -> Iterator[tuple[str, int]]:
     """Yield the path and the value of each time that is far from the catalogue's period.
 
-    `listed` and `fixed` are the times of the listed subthreads and of the fixed trains' legs.
+    `listed` and `fixed` are the listed subthreads and the fixed trains' legs.
     """
 
     def distant(prefix: str, message: Message, *names: str) -> Iterator[tuple[str, int]]:
@@ -99,9 +78,9 @@ def find_distant_times(
     for index, series in enumerate(problem.series):
         if period.is_far_from(start := series.start_time.seconds):
             yield f"series[{index}].start_time", start
-    for index, subthread in enumerate(problem.subthreads if listed.any_far_from(period) else ()):
+    for index, subthread in enumerate(problem.subthreads if period.is_far_from_any(listed) else ()):
         yield from distant(f"subthreads[{index}].", subthread, "departure_time", "arrival_time")
-    for position, each in enumerate(problem.fixed_trains if fixed.any_far_from(period) else ()):
+    for position, each in enumerate(problem.fixed_trains if period.is_far_from_any(fixed) else ()):
         for index, leg in enumerate(each.legs):
             prefix = f"fixed_trains[{position}].legs[{index}]."
             yield from distant(prefix, leg, "departure_time", "arrival_time")

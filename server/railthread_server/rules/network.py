@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from railthread.v1.fault_pb2 import Fault
-from railthread.v1.problem_pb2 import Problem, Track
+from railthread.v1.problem_pb2 import Line, Move, Problem, Station, Track
+from railthread_server.rules.columns import batches
 from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.fields import check_duration, check_ids, check_number, check_present
 
@@ -41,12 +42,13 @@ class KnownNetwork:
         if not self._stations:
             self._why_unknown = "is not on the railway: no track or time slot begins or ends there"
             self._stations.update(*self._track_names)
-            fixed_legs = (leg for train in problem.fixed_trains for leg in train.legs)
-            for subthread in chain(problem.subthreads, fixed_legs):
-                self._stations.add(subthread.from_station)
-                self._stations.add(subthread.to_station)
-            for series in problem.series:
-                self._stations.update((series.from_station, series.to_station))
+            for batch in chain(
+                batches(problem.subthreads),
+                batches(problem.series),
+                batches(problem.fixed_trains, "legs"),
+            ):
+                self._stations.update(batch["from_station"], batch["to_station"])
+        self._valid_ways: set[tuple[str, str, str]] = set()
 
     def check_network(self) -> Iterator[Fault]:
         stations = self._network.stations
@@ -59,11 +61,13 @@ class KnownNetwork:
             yield from check_number(f"{path}.max_standing_trains", station.max_standing_trains)
             if length := station.max_standing_length_metres:
                 yield from check_number(f"{path}.max_standing_length_metres", length)
+            yield from self._check_station_rules(path, station)
         first_use: dict[tuple[Edge, str], int] = {}
         for index, track in enumerate(self._network.tracks):
             path = f"network.tracks[{index}]"
             ends = track.station_a, track.station_b
-            yield from self.check_ends(path, station_a=ends[0], station_b=ends[1])
+            if not self._has_way(*ends, ""):
+                yield from self.check_ends(path, station_a=ends[0], station_b=ends[1])
             yield from check_separation(f"{path}.", track)
             if (first := first_use.setdefault((edge(*ends), track.name), index)) != index:
                 description = (
@@ -71,6 +75,54 @@ class KnownNetwork:
                     f"network.tracks[{first}]."
                 )
                 yield fault(f"{path}.name", "DUPLICATE_TRACK", description)
+
+    def _check_station_rules(self, path: str, station: Station) -> Iterator[Fault]:
+        if station.HasField("reoccupation_time"):
+            yield from check_duration(f"{path}.reoccupation_time", station.reoccupation_time)
+        for index, group in enumerate(station.track_groups):
+            place = f"{path}.track_groups[{index}]"
+            yield from check_number(f"{place}.count", group.count)
+            for number, line in enumerate(group.lines):
+                yield from self._check_line(f"{place}.lines[{number}]", station.id, line)
+        for index, pair in enumerate(station.crossing_moves):
+            place = f"{path}.crossing_moves[{index}]"
+            for name in ("first", "second"):
+                if pair.HasField(name):
+                    yield from self._check_line(f"{place}.{name}", station.id, getattr(pair, name))
+                else:
+                    description = "A move is required, but none is given."
+                    yield fault(f"{place}.{name}", "MISSING_VALUE", description)
+            yield from check_duration(f"{place}.margin", pair.margin)
+        for index, turn in enumerate(station.turns):
+            place = f"{path}.turns[{index}]"
+            for name in ("from_station", "to_station"):
+                yield from self._check_neighbour(f"{place}.{name}", station.id, getattr(turn, name))
+            yield from check_duration(f"{place}.min_dwell", turn.min_dwell)
+
+    def _check_line(self, path: str, here: str, line: Line | Move) -> list[Fault]:
+        if self._has_way(here, line.station, line.track):
+            return []
+        faults = list(self._check_neighbour(f"{path}.station", here, line.station))
+        return faults or list(self.check_track(path, here, line.station, line.track))
+
+    def _check_neighbour(self, path: str, here: str, neighbour: str) -> Iterator[Fault]:
+        yield from self.check_station(path, neighbour)
+        if here and neighbour == here:
+            description = f"{quote(here)} is the station itself. Name one of its neighbours."
+            yield fault(path, "SAME_STATION", description)
+        for missing in self.check_track("", here, neighbour, ""):
+            yield fault(path, missing.code, missing.description)
+
+    def has_ways(self, ways: set[tuple[str, str, str]]) -> bool:
+        """Return whether each (from, to, track) passes `check_ends` and `check_track`."""
+        self._valid_ways.update([way for way in ways - self._valid_ways if self._has_way(*way)])
+        return ways <= self._valid_ways
+
+    def _has_way(self, start: str, end: str, name: str) -> bool:
+        if start == end or not (self.knows(start) and self.knows(end)):
+            return False
+        names = self._track_names.get(edge(start, end), ())
+        return not self._track_names or bool(names and (not name or name in names))
 
     def knows(self, station: str) -> bool:
         # A problem that names no station anywhere else accepts any station.

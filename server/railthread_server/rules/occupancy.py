@@ -1,77 +1,157 @@
-"""An index of what journeys occupy, so that new ones are verified against only a few of them."""
+"""An index of what trains take, so that a run is verified against only the few that are near it."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import pairwise
-from typing import Generic, TypeVar
+from bisect import bisect_left, insort
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
-from railthread.v1.problem_pb2 import Problem
-from railthread_server.rules.conflicts import Movement, conflict_cause
-from railthread_server.rules.separation import Separations
-from railthread_server.rules.station_rules import standing_places
+from railthread.v1.problem_pb2 import FixedTrain, Problem
+from railthread_server.rules.conflicts import Movement
+from railthread_server.rules.layout import Layout, Resource, Track
+from railthread_server.rules.legs import Chain, Leg
+from railthread_server.rules.network import Edge
 
-# The subthread id and the movement of each leg.
-Journey = Sequence[tuple[str, Movement]]
-_Owner = TypeVar("_Owner", bound=Hashable)
+if TYPE_CHECKING:
+    from railthread_server.rules.fixed_traffic import FixedUses
 
 
-class Occupancy(Generic[_Owner]):
-    """The tracks and standing places that journeys take, each with its owner."""
+class Use(NamedTuple):
+    """The period in which a scheduled train can keep others from a resource, buffer included."""
+
+    start: int
+    end: int
+    turn: int  # Of its chain, among those that were added.
+    position: int  # Of its leg in the chain.
+    leg: Leg
+    train_id: str
+
+
+_new_use = partial(tuple.__new__, Use)  # Twice as quick as the constructor.
+
+
+class _Timeline(list[Use]):
+    """The uses of one resource in order. None is longer than `longest`."""
+
+    longest = 0
+
+
+class Occupancy:
+    """The uses of fixed trains, and of the chains that were added. A chain is known by its legs."""
 
     def __init__(self, problem: Problem) -> None:
-        self._separations, self._places = Separations(problem), standing_places(problem)
-        self._on_track: dict[Hashable, list[tuple[Movement, _Owner]]] = defaultdict(list)
-        self._in_station: dict[str, list[tuple[int, int, _Owner]]] = defaultdict(list)
+        self.layout = Layout(problem)
+        self.next_turn = 0
+        self._timelines: dict[Resource, _Timeline] = {}
+        self._chains: dict[int, tuple[Chain, int]] = {}
+        self._given_fixed = {train.id: train for train in problem.fixed_trains}
+        self._fixed = self._index(problem.fixed_trains)
 
-    def add(self, owner: _Owner, journey: Journey) -> None:
-        for subthread_id, movement in journey:
-            self._on_track[_track_of(subthread_id, movement)].append((movement, owner))
-        for station, start, end in self._stays(journey):
-            self._in_station[station].append((start, end, owner))
+    def set_fixed_trains(self, trains: Iterable[FixedTrain]) -> None:
+        """Take these in place of the problem's. Only those that differ are indexed again."""
+        given, same, changed = self._given_fixed, set(), []
+        for train in trains:
+            name = train.id
+            if given.get(name) is train or given.get(name) == train:
+                given[name] = train  # The same message is quicker to recognise next time.
+                same.add(name)
+            else:
+                changed.append(train)
+        if given:
+            self._fixed[0].gone = given.keys() - same
+        self._fixed[bool(given) :] = self._index(changed)
 
-    def remove(self, owner: _Owner, journey: Journey) -> None:
-        for subthread_id, movement in journey:
-            self._on_track[_track_of(subthread_id, movement)].remove((movement, owner))
-        for station, start, end in self._stays(journey):
-            self._in_station[station].remove((start, end, owner))
+    def add(self, chain: Chain) -> list[tuple[Resource, Use]]:
+        """Record a chain, and return its uses."""
+        self._chains[id(chain.legs)] = chain, self.next_turn
+        uses = self._uses_of(chain, self.next_turn)
+        self.next_turn += 1
+        for resource, use in uses:
+            if (timeline := self._timelines.get(resource)) is None:
+                timeline = self._timelines[resource] = _Timeline()
+            insort(timeline, use)
+            if (length := use.end - use.start) > timeline.longest:
+                timeline.longest = length
+        return uses
 
-    def in_the_way(self, journeys: Sequence[Journey]) -> dict[_Owner, None]:
-        """Return the owners whose journeys may break a rule together with some new ones."""
-        found: dict[_Owner, None] = {}
-        for journey in journeys:
-            for subthread_id, movement in journey:
-                found.update(dict.fromkeys(self._conflicting(subthread_id, movement)))
-            for station, start, end in self._stays(journey):
-                stays = self._in_station.get(station, ())
-                beside = [owner for since, until, owner in stays if since < end and start < until]
-                if len(beside) + len(journeys) > self._places[station]:
-                    found.update(dict.fromkeys(beside))
+    def remove(self, chain: Chain) -> None:
+        for resource, use in self._uses_of(*self._chains.pop(id(chain.legs))):
+            timeline = self._timelines[resource]
+            del timeline[bisect_left(timeline, use)]
+
+    def keep_only(self, chains: Sequence[Chain]) -> list[Chain]:
+        """Remove all other chains, or all if that is quicker. Return those that are now absent."""
+        wanted = {id(chain.legs) for chain in chains}
+        others = [chain for key, (chain, _) in self._chains.items() if key not in wanted]
+        if 3 * len(others) > 2 * len(self._chains):
+            self._chains, self._timelines = {}, {}
+        else:
+            for chain in others:
+                self.remove(chain)
+        return [chain for chain in chains if id(chain.legs) not in self._chains]
+
+    def scheduled(self, resource: Resource, start: int, end: int) -> Sequence[Use]:
+        """Return in order the uses that overlap a period, and perhaps some that end before it."""
+        if (timeline := self._timelines.get(resource)) is None:
+            return ()
+        first = bisect_left(timeline, (start - timeline.longest,))
+        return timeline[first : bisect_left(timeline, (end,), first)]
+
+    def fixed(
+        self, resource: Resource, start: int, end: int
+    ) -> list[tuple[int, int, str, Movement]]:
+        """Return the start, end, train id and leg of each fixed use that overlaps a period."""
+        found = []
+        for uses in self._fixed:
+            found += uses.during(resource, start, end)
         return found
 
-    def between(self, station_a: str, station_b: str, start: int, end: int) -> Iterator[_Owner]:
-        """Yield the owners of the legs between two stations, on any track, within a period."""
-        for uses in self._on_track.values():
-            if uses and uses[0][0][:2] in ((station_a, station_b), (station_b, station_a)):
-                yield from (owner for leg, owner in uses if leg[3] < end and start < leg[4])
+    def trains_near(self, obstacle: Chain | FixedTrain) -> Iterator[str]:
+        """Yield the scheduled trains that could break a rule together with another train."""
+        if isinstance(obstacle, FixedTrain):
+            periods = [period for uses in self._index([obstacle]) for period in uses]
+        else:
+            periods = [(each, use.start, use.end) for each, use in self._uses_of(obstacle, 0)]
+        for resource, start, end in periods:
+            near = self.scheduled(getattr(resource, "rival", resource), start, end)
+            yield from (use.train_id for use in near if use.end > start)
 
-    def _conflicting(self, subthread_id: str, movement: Movement) -> Iterator[_Owner]:
-        if uses := self._on_track.get(_track_of(subthread_id, movement)):
-            separation = self._separations.of(*movement[:3])
-            since, until = movement[3] - separation.margin, movement[4] + separation.margin
-            for other, owner in uses:
-                is_near = other[3] < until and since < other[4]
-                if is_near and conflict_cause(other, movement, separation):
-                    yield owner
+    def trains_between(self, ends: Edge, start: int, end: int) -> Iterator[str]:
+        """Yield the scheduled trains that run between two stations, on any track, in a period."""
+        for resource in self._timelines:
+            if isinstance(resource, Track) and resource.ends == ends:
+                near = self.scheduled(resource, start, end)
+                yield from (use.train_id for use in near if use.leg.arrival > start)
 
-    def _stays(self, journey: Journey) -> Iterator[tuple[str, int, int]]:
-        for (_, leg), (_, onward) in pairwise(journey if self._places else ()):
-            if leg[1] in self._places and leg[4] < onward[3]:
-                yield leg[1], leg[4], onward[3]
+    def _index(self, trains: Sequence[FixedTrain]) -> list["FixedUses"]:
+        if not trains:
+            return []
+        from railthread_server.rules.fixed_traffic import FixedUses
 
+        return [FixedUses(trains, self.layout)]
 
-def _track_of(subthread_id: str, movement: Movement) -> Hashable:
-    """A subthread without a named track is a track of its own."""
-    start, end, track, _, _ = movement
-    if not track:
-        return subthread_id
-    return (start, end, track) if start < end else (end, start, track)
+    def _uses_of(self, chain: Chain, turn: int) -> list[tuple[Resource, Use]]:
+        layout, legs, name = self.layout, chain.legs, chain.train.id
+        buffer, uses = layout.buffer, list[tuple[Resource, Use]]()
+
+        def take(resource: Resource, start: int, end: int) -> None:
+            uses.append((resource, _new_use((start, end, turn, index, leg, name))))
+
+        for index, leg in enumerate(legs):
+            departure, arrival = leg.departure, leg.arrival
+            track, leaving, arriving = layout[leg[:3]]
+            take(track, departure, arrival + track.reach + buffer)
+            for move in leaving.moves:
+                take(move, departure, departure + move.margin + buffer)
+            for move in arriving.moves:
+                take(move, arrival, arrival + move.margin + buffer)
+            if not index and (group := leaving.group):
+                take(group, departure, departure + (group.reoccupation + buffer or 1))
+            leaves = max(legs[index + 1].departure, arrival) if index + 1 < len(legs) else arrival
+            stop = chain.stops.get(index)
+            if (group := arriving.group) and (
+                stop is None or not chain.train.stops[stop].in_siding
+            ):
+                take(group, arrival, leaves + (group.reoccupation + buffer or 1))
+            if arrival < leaves and stop is None and (places := layout.standing.get(leg.end)):
+                take(places, arrival, leaves)
+        return uses

@@ -12,6 +12,7 @@ from railthread.v1.plan_service_pb2 import Edit
 from railthread.v1.planning_pb2 import FindPossessionWindowRequest
 from railthread.v1.problem_pb2 import DwellRule, Possession, Stop, SubthreadSeries, Train
 from railthread.v1.timetable_pb2 import Run, Timetable
+from railthread_server.rules.columns import merged
 from railthread_server.rules.fields import (
     EARLIEST_TIME,
     LATEST_TIME,
@@ -20,19 +21,26 @@ from railthread_server.rules.fields import (
     has_whole_second,
     nanoseconds,
 )
-from railthread_server.rules.fraction_finder import Fractions, find_fractions
+
+# By field name, the fractions inside that field. They are empty for a time or a duration itself.
+Fractions = dict[str, "Fractions"]
 
 _ROUNDED_UP = {
+    "buffer",
     "clearance",
     "duration",
     "earliest_arrival_time",
     "earliest_departure_time",
     "end_time",  # Of a possession.
     "headway",
+    "margin",
     "min_dwell",
     "min_stop",
     "now",
     "ready_time",
+    "reoccupation_time",
+    "start_allowance",
+    "stop_allowance",
     # These are not limits, and have no safe side. They go the way of ready_time and now, so that a
     # train can take a subthread that leaves just as it is ready.
     "arrival_time",
@@ -55,7 +63,19 @@ def round_to_seconds(message: Message, serialised: bytes | None = None) -> None:
     `serialised` is the message as bytes. Giving it saves the time of making them again.
     """
     data = message.SerializeToString() if serialised is None else serialised
-    _round(message, find_fractions(message.DESCRIPTOR.full_name, data))
+    _round(message, _find_fractions(merged(message.DESCRIPTOR.full_name, data, only="nanos")))
+
+
+def _find_fractions(twin: Message) -> Fractions:
+    """Return the fields that have a fraction in any entry. Nearly always, there are none."""
+    fractions: Fractions = {}
+    for field, value in twin.ListFields():
+        if hasattr(value, "nanos"):
+            if any(value.nanos):
+                fractions[field.name] = {}
+        elif below := _find_fractions(value):
+            fractions[field.name] = below
+    return fractions
 
 
 def _round(message: Message, fractions: Fractions) -> None:

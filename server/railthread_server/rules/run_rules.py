@@ -6,12 +6,12 @@ A leg that has begun cannot be changed, so a limit counts as broken only by a le
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 from railthread.v1.fault_pb2 import Fault
-from railthread.v1.problem_pb2 import Problem, Train
+from railthread.v1.problem_pb2 import DwellRule, Possession, Problem, Train
 from railthread_server.rules.dwell import DwellRules
 from railthread_server.rules.faults import (
     quote,
@@ -31,12 +31,35 @@ _ANY_TRACK = None
 class RunRules:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self.set_possessions(problem.possessions)
+        self._dwell_rules = DwellRules(problem)
+
+    def set_dwell_rules(self, rules: Iterable[DwellRule]) -> None:
+        """Take these in place of the problem's."""
+        self._dwell_rules = DwellRules(Problem(dwell_rules=rules))
+
+    def set_possessions(self, possessions: Iterable[Possession]) -> None:
+        """Take these in place of the problem's."""
+        periods = defaultdict(list)
+        for index, closure in enumerate(possessions):
+            for track in (closure.track, _ANY_TRACK):
+                periods[edge(closure.station_a, closure.station_b), track].append(
+                    (closure.start_time.seconds, (closure.end_time.seconds, index))
+                )
+        # By track: the possessions' sorted starts, and the running maximum of (end, index).
+        self._closures: dict[tuple[Edge, str | None], tuple[list[int], list[tuple[int, int]]]] = {}
+        for key, entries in periods.items():
+            starts, ends = zip(*sorted(entries), strict=True)
+            self._closures[key] = list(starts), list(accumulate(ends, max))
 
     def check(self, train: Train, chain: Chain) -> Iterator[Fault]:
         """Yield the faults of a run, which must have at least one leg."""
         yield from self.check_continuity(train, chain)
         yield from self._destination(train, chain)
         yield from self._no_station_twice(chain)
+        yield from self._braking(chain)
+        if self._turns:
+            yield from self._turning(chain)
         yield from self._dwell(chain)
         if self._dwell_rules.has_minimum_stops:
             yield from self._minimum_stop(chain)
@@ -93,11 +116,44 @@ class RunRules:
             predicate = f"waits {show_duration(wait)} to leave; its limit is {show_duration(most)}"
             yield chain.fault(0, "ORIGIN_WAIT_TOO_LONG", predicate)
 
+    def _braking(self, chain: Chain) -> Iterator[Fault]:
+        """Allowances leave a gap between the moment of passing and the first one of leaving."""
+        for index, (leg, onward) in enumerate(pairwise(chain.legs)):
+            braking = leg.slot.stop_allowance
+            if not braking or leg.begun or index in chain.stops:
+                continue
+            from_rest = not index or index - 1 in chain.stops
+            from_rest = from_rest or chain.legs[index - 1].arrival != leg.departure
+            passing = leg.departure + leg.slot.running + leg.slot.start_allowance * from_rest
+            if passing < onward.departure <= passing + braking:
+                predicate = (
+                    f"leaves {quote(leg.end)} {show_duration(onward.departure - passing)} after it "
+                    f"would pass; to stand there, it needs more than the stop_allowance of "
+                    f"{show_duration(braking)}"
+                )
+                yield chain.fault(index + 1, "WRONG_ALLOWANCE", predicate)
+
+    def _turning(self, chain: Chain) -> Iterator[Fault]:
+        for index, (leg, onward) in enumerate(pairwise(chain.legs), start=1):
+            for number, least, forbidden in self._turns.get((leg.start, leg.end, onward.end), ()):
+                dwell = onward.departure - leg.arrival
+                if onward.begun or not (forbidden or 0 <= dwell < least):
+                    continue
+                way = f"at {quote(leg.end)} from {quote(leg.start)} towards {quote(onward.end)}"
+                code, predicate = "TURN_FORBIDDEN", f"turns {way}, which turns[{number}] forbids"
+                if not forbidden:
+                    code = "TURN_TOO_SHORT"
+                    predicate = (
+                        f"takes {show_duration(dwell)} to turn {way}; "
+                        f"turns[{number}] asks for at least {show_duration(least)}"
+                    )
+                yield chain.fault(index, code, predicate)
+
     def _dwell(self, chain: Chain) -> Iterator[Fault]:
-        bounds = self._dwell_rules.bounds
+        bounds, name = self._dwell_rules.bounds, chain.train.id
         for index, (before, leg) in enumerate(pairwise(chain.legs), start=1):
             dwell = leg.departure - before.arrival
-            minimum, maximum = bounds(chain.train_id, before.end, before.id)
+            minimum, maximum = bounds(name, before.end, before.id)
             if minimum.seconds <= dwell <= maximum.seconds or dwell < 0 or leg.begun:
                 continue
             if index - 1 in chain.stops:
@@ -120,7 +176,7 @@ class RunRules:
                 or index - 1 in chain.stops
             ):
                 continue
-            bound = self._dwell_rules.minimum_stop(chain.train_id, before.end, before.id)
+            bound = self._dwell_rules.minimum_stop(chain.train.id, before.end, before.id)
             if dwell < bound.seconds:
                 predicate = (
                     f"stands {show_duration(dwell)} at {quote(before.end)}; "
@@ -196,9 +252,9 @@ class RunRules:
     def _train_class(self, train: Train, chain: Chain) -> Iterator[Fault]:
         own = train.train_class
         for index, leg in enumerate(chain.legs):
-            if leg.has_classes and own not in leg.subthread.train_classes and not leg.begun:
+            if leg.slot.classes and own not in leg.slot.classes and not leg.begun:
                 has = f"has class {quote(own)}" if own else "has no class"
-                taken = quote_all(leg.subthread.train_classes)
+                taken = quote_all(leg.slot.classes)
                 predicate = f"{has}; {quote(leg.id)} takes only {taken}"
                 yield chain.fault(index, "WRONG_TRAIN_CLASS", predicate)
 
@@ -209,7 +265,7 @@ class RunRules:
         ):
             for index, size in enumerate(sizes_on_legs(train, chain, name)):
                 leg = chain.legs[index]
-                if 0 < (most := getattr(leg.subthread, limit)) < size and not leg.begun:
+                if 0 < (most := getattr(leg.slot, limit)) < size and not leg.begun:
                     predicate = (
                         f"has {show_number(size)} {unit}; {quote(leg.id)} takes at most "
                         f"{show_number(most)} {unit}"
@@ -233,21 +289,6 @@ class RunRules:
         return None
 
     @cached_property
-    def _closures(self) -> dict[tuple[Edge, str | None], tuple[list[int], list[tuple[int, int]]]]:
-        """By track: the possessions' sorted starts, and the running maximum of (end, index)."""
-        periods = defaultdict(list)
-        for index, closure in enumerate(self._problem.possessions):
-            for track in (closure.track, _ANY_TRACK):
-                periods[edge(closure.station_a, closure.station_b), track].append(
-                    (closure.start_time.seconds, (closure.end_time.seconds, index))
-                )
-        closures = {}
-        for key, entries in periods.items():
-            starts, ends = zip(*sorted(entries), strict=True)
-            closures[key] = list(starts), list(accumulate(ends, max))
-        return closures
-
-    @cached_property
     def _loop_lengths(self) -> dict[str, float]:
         return {
             station.id: station.max_standing_length_metres
@@ -256,5 +297,11 @@ class RunRules:
         }
 
     @cached_property
-    def _dwell_rules(self) -> DwellRules:
-        return DwellRules(self._problem)
+    def _turns(self) -> dict[tuple[str, str, str], list[tuple[int, int, bool]]]:
+        """By the three stations that it passes: each turn's index, least dwell and prohibition."""
+        turns = defaultdict(list)
+        for station in self._problem.network.stations:
+            for index, turn in enumerate(station.turns):
+                key = turn.from_station, station.id, turn.to_station
+                turns[key].append((index, turn.min_dwell.seconds, turn.forbidden))
+        return turns

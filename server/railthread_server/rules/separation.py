@@ -18,11 +18,6 @@ class Separation(NamedTuple):
     headway: int = 0
     clearance: int = 0
 
-    @property
-    def margin(self) -> int:
-        """A leg that leaves this long after another arrives, or later, never conflicts with it."""
-        return max(self.headway, self.clearance)
-
 
 class Separations:
     """Looks up the separation of a track: its own values where set, or else the problem's."""

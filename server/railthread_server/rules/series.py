@@ -1,14 +1,12 @@
 """The members of a series, computed on demand. A problem can have millions, so none is stored."""
 
-import re
 from functools import cached_property
 
 from railthread.v1.problem_pb2 import Problem, Subthread, SubthreadSeries
 from railthread_server.rules.faults import quote
 
 _DEFAULT_INTERVAL_SECONDS = 60
-# One spelling for each index: no sign, no leading zero, and no more digits than an int64 has.
-_MEMBER_ID = re.compile(r"(.+)#(0|[1-9][0-9]{0,18})", re.DOTALL)
+_MOST_DIGITS = 19  # Of an index, as of an int64.
 
 
 def interval_of(series: SubthreadSeries) -> int:
@@ -28,25 +26,65 @@ def member_id(series: SubthreadSeries, index: int) -> str:
 
 def member(series: SubthreadSeries, index: int) -> Subthread:
     """Return the member `ID#index` as a new message. `index` is below `member_count(series)`."""
-    subthread = Subthread(
-        id=member_id(series, index),
-        from_station=series.from_station,
-        to_station=series.to_station,
-        track=series.track,
-        max_length_metres=series.max_length_metres,
-        max_mass_tonnes=series.max_mass_tonnes,
-        train_classes=series.train_classes,
+    slot = Slot(series)
+    departure = slot.first + index * slot.interval
+    return slot.subthread(member_id(series, index), departure, departure + slot.running)
+
+
+class Slot:
+    """A listed subthread or a series, with its fields copied out, since reading them is slow."""
+
+    __slots__ = (
+        *("_model", "_times", "classes", "count", "end", "first", "interval", "max_length_metres"),
+        *("max_mass_tonnes", "running", "start", "start_allowance", "stop_allowance", "track"),
     )
-    departure = series.start_time.seconds + index * interval_of(series)
-    subthread.departure_time.seconds = departure
-    subthread.arrival_time.seconds = departure + series.running_time.seconds
-    return subthread
 
+    def __init__(self, source: Subthread | SubthreadSeries) -> None:
+        self.start, self.end, self.track = source.from_station, source.to_station, source.track
+        self.classes = source.train_classes[:]
+        self.max_length_metres = source.max_length_metres
+        self.max_mass_tonnes = source.max_mass_tonnes
+        if isinstance(source, Subthread):
+            self._model = source
+            self.first, self.interval, self.count = source.departure_time.seconds, 0, 1
+            self.running = source.arrival_time.seconds - self.first
+            self.start_allowance = self.stop_allowance = 0
+        else:
+            self._model = Subthread(
+                from_station=self.start,
+                to_station=self.end,
+                track=self.track,
+                max_length_metres=self.max_length_metres,
+                max_mass_tonnes=self.max_mass_tonnes,
+                train_classes=self.classes,
+            )
+            self._times = self._model.departure_time, self._model.arrival_time
+            self.first, self.interval = source.start_time.seconds, interval_of(source)
+            self.count, self.running = member_count(source), source.running_time.seconds
+            self.start_allowance = source.start_allowance.seconds
+            self.stop_allowance = source.stop_allowance.seconds
 
-def split_member_id(subthread_id: str) -> tuple[str, int] | None:
-    """Return the series id and the index in an id of the form `ID#index`, or else None."""
-    match = _MEMBER_ID.fullmatch(subthread_id)
-    return (match[1], int(match[2])) if match else None
+    def can_take(self, seconds: int) -> bool:
+        """Return whether a leg on it takes this long with either allowance, both or none."""
+        start, stop = self.start_allowance, self.stop_allowance
+        return seconds - self.running in (0, start, stop, start + stop)
+
+    def is_stated(self, stated: Subthread, name: str, departure: int, arrival: int) -> bool:
+        """Return whether a message has exactly the fields of one leg on it."""
+        return stated == self._as_leg(name, departure, arrival)
+
+    def subthread(self, name: str, departure: int, arrival: int) -> Subthread:
+        """Return one leg on it as a new message."""
+        leg = Subthread()
+        leg.CopyFrom(self._as_leg(name, departure, arrival))
+        return leg
+
+    def _as_leg(self, name: str, departure: int, arrival: int) -> Subthread:
+        model = self._model
+        if self.interval:  # To change one message is much quicker than to make one for each member.
+            model.id = name
+            self._times[0].seconds, self._times[1].seconds = departure, arrival
+        return model
 
 
 class Subthreads:
@@ -57,6 +95,7 @@ class Subthreads:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._slots: dict[str, Slot] = {}  # By the id of the series.
 
     def __contains__(self, subthread_id: str) -> bool:
         return subthread_id in self._listed or self.locate_member(subthread_id) is not None
@@ -65,20 +104,36 @@ class Subthreads:
         """Return the subthread with this id, or None. A listed one is not copied."""
         if (position := self._listed.get(subthread_id)) is not None:
             return self._problem.subthreads[position]
-        if (location := self.locate_member(subthread_id)) is None:
+        if (location := self.locate(subthread_id)) is None:
             return None
-        position, index = location
-        return member(self._problem.series[position], index)
+        slot, departure = location
+        return slot.subthread(subthread_id, departure, departure + slot.running)
+
+    def locate(self, subthread_id: str) -> tuple[Slot, int] | None:
+        """Return the slot and the departure of the subthread with this id, or None."""
+        if (position := self._listed.get(subthread_id)) is not None:
+            slot = Slot(self._problem.subthreads[position])
+            return slot, slot.first
+        return self._locate_in_series(subthread_id)
 
     def locate_member(self, subthread_id: str) -> tuple[int, int] | None:
         """Return a member's series as a position in `problem.series`, and its index, or None."""
-        if not self._series or (parts := split_member_id(subthread_id)) is None:
+        if self._locate_in_series(subthread_id) is None:
             return None
-        series_id, index = parts
-        position = self._series.get(series_id)
-        if position is None or index >= member_count(self._problem.series[position]):
+        series_id, _, digits = subthread_id.rpartition("#")
+        return self._series[series_id], int(digits)
+
+    def _locate_in_series(self, subthread_id: str) -> tuple[Slot, int] | None:
+        series_id, _, digits = subthread_id.rpartition("#")
+        if (slot := self._slots.get(series_id)) is None:
+            if not series_id or series_id not in self._series:
+                return None
+            slot = self._slots[series_id] = Slot(self._problem.series[self._series[series_id]])
+        if not digits.isdecimal() or len(digits) > _MOST_DIGITS:
             return None
-        return position, index
+        # One spelling for each index: no leading zero, and no digits of other scripts.
+        is_member = (index := int(digits)) < slot.count and str(index) == digits
+        return (slot, slot.first + index * slot.interval) if is_member else None
 
     def describe_unknown(self, subthread_id: str) -> str:
         """Return the description of a fault for an id that names no subthread."""

@@ -1,27 +1,11 @@
-"""Finds where a train makes its stops, and checks a run against them."""
+"""Checks a run against its train's stops."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Train
 from railthread_server.rules.faults import quote, show_duration, show_time
 from railthread_server.rules.legs import Chain
-
-
-def find_stops(train: Train, stations: Iterable[str]) -> dict[int, int]:
-    """Return the stops that a train makes if its legs reach `stations`, in this order.
-
-    Each key is the index of a leg, and its value the index in `train.stops` of the stop at its end.
-    A stop is made at the first arrival at its station after the stop before.
-    """
-    made: dict[int, int] = {}
-    arrivals = enumerate(stations)
-    for number, stop in enumerate(train.stops):
-        index = next((index for index, station in arrivals if station == stop.station), None)
-        if index is None:
-            break
-        made[index] = number
-    return made
 
 
 def sizes_on_legs(train: Train, chain: Chain, name: str) -> list[float]:

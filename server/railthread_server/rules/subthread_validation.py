@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
+from operator import le, lt
 
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem, Subthread, SubthreadSeries
+from railthread_server.rules.columns import Columns, batches
 from railthread_server.rules.faults import fault, quote, show_duration, show_time
 from railthread_server.rules.fields import (
     EARLIEST_TIME,
@@ -22,33 +23,26 @@ from railthread_server.rules.fields import (
 from railthread_server.rules.network import KnownNetwork
 from railthread_server.rules.series import Subthreads, interval_of, member_count
 
-# One call reads a message's fields more quickly than an attribute access for each.
-_read = attrgetter(
-    "id",
-    "from_station",
-    "to_station",
-    "track",
-    "departure_time",
-    "arrival_time",
-    "max_length_metres",
-    "max_mass_tonnes",
-    "train_classes",
-)
+_ALLOWANCES = "start_allowance", "stop_allowance"
 
 
 class SubthreadValidator:
-    """Checks a problem's subthreads of all three kinds. `time_zone` is for descriptions."""
+    """Checks a problem's subthreads of all three kinds. `time_zone` is for descriptions.
+
+    Each batch is first checked as a whole, which is quick, and one by one only if that fails.
+    """
 
     def __init__(self, problem: Problem, network: KnownNetwork, time_zone: str) -> None:
         self._problem = problem
         self._network = network
         self._time_zone = time_zone
-        # The (from station, to station, track) that have passed, so that each is checked once.
-        self._valid_tracks: set[tuple[str, str, str]] = set()
 
     def check_listed(self) -> Iterator[Fault]:
         ids: list[str] = []
-        yield from self._check_each("subthreads", self._problem.subthreads, ids)
+        for batch in batches(self._problem.subthreads):
+            ids += batch["id"]
+            if not self._are_plain_legs(batch):
+                yield from self._check_each("subthreads", batch.messages, batch.first)
         yield from check_ids("subthreads", ids)
         subthreads = Subthreads(self._problem)
         for index, given in enumerate(ids if self._problem.series else ()):
@@ -58,57 +52,79 @@ class SubthreadValidator:
 
     def check_series(self) -> Iterator[Fault]:
         yield from check_ids("series", [series.id for series in self._problem.series])
-        for index, series in enumerate(self._problem.series):
-            path = f"series[{index}]"
-            yield from self._check_track(path, series.from_station, series.to_station, series.track)
-            yield from check_present(f"{path}.track", series.track)
-            yield from self._check_series_times(path, series)
-            yield from _check_train_limits(path, series)
+        for batch in batches(self._problem.series):
+            for index, series in enumerate(() if self._are_plain_series(batch) else batch.messages):
+                path, way = (
+                    f"series[{batch.first + index}]",
+                    (series.from_station, series.to_station),
+                )
+                yield from self._check_track(path, *way, series.track)
+                yield from check_present(f"{path}.track", series.track)
+                yield from self._check_series_times(path, series)
+                yield from _check_train_limits(path, series)
 
     def check_fixed_trains(self) -> Iterator[Fault]:
         trains = self._problem.fixed_trains
         yield from check_ids("fixed_trains", [train.id for train in trains])
-        for position, train in enumerate(trains):
-            path = f"fixed_trains[{position}].legs"
-            yield from self._check_each(path, train.legs, [])
-            for index, leg in enumerate(train.legs):
-                if not leg.track:
+        for batch in batches(trains, "legs"):
+            if self._are_plain_legs(batch, needs_track=True):
+                continue
+            for position, train in enumerate(batch.messages, batch.first):
+                path = f"fixed_trains[{position}].legs"
+                yield from self._check_each(path, train.legs, 0)
+                for index, leg in enumerate(train.legs):
                     yield from check_present(f"{path}[{index}].track", leg.track)
 
-    def _check_each(
-        self, collection: str, subthreads: Iterable[Subthread], ids: list[str]
-    ) -> Iterator[Fault]:
-        """Check all but the ids, which are appended to `ids` to save a pass over the messages."""
-        valid_tracks = self._valid_tracks
-        for index, subthread in enumerate(subthreads):
-            given, start, end, track, leaves, arrives, length, mass, classes = _read(subthread)
-            ids.append(given)
-            if (start, end, track) not in valid_tracks:
-                yield from self._check_track(f"{collection}[{index}]", start, end, track)
-            departure, arrival = leaves.seconds, arrives.seconds
-            # A fast path for large catalogues: if all this holds, the detailed checks would pass.
-            if not (
-                EARLIEST_TIME <= departure < arrival <= LATEST_TIME
-                and departure != 0 != arrival  # A time that is absent also reads as 0.
-                and leaves.nanos == arrives.nanos == 0
-                and (not length or 0 < length < math.inf)
-                and (not mass or 0 < mass < math.inf)
-                and (not classes or all(classes))
-            ):
-                path, code = f"{collection}[{index}]", "ARRIVAL_NOT_AFTER_DEPARTURE"
-                yield from check_period(
-                    path, subthread, "departure_time", "arrival_time", code, self._time_zone
-                )
-                yield from _check_train_limits(path, subthread)
+    def _are_plain(self, batch: Columns, needs_track: bool, *times: str) -> bool:
+        """Whether the ways and train limits are valid, and the `times` have no fraction."""
+        ways = set(zip(batch["from_station"], batch["to_station"], batch["track"], strict=True))
+        sizes = batch.given("max_length_metres") + batch.given("max_mass_tonnes")
+        return (
+            self._network.has_ways(ways)
+            and (not needs_track or all(track for _, _, track in ways))
+            and all(0 < size < math.inf for size in set(sizes))
+            and all(batch.given("train_classes"))
+            and not any(batch.given(f"{name}.nanos") for name in times)
+        )
 
-    def _check_track(self, path: str, start: str, end: str, name: str) -> list[Fault]:
-        faults = [
-            *self._network.check_ends(path, from_station=start, to_station=end),
-            *self._network.check_track(path, start, end, name),
-        ]
-        if not faults:
-            self._valid_tracks.add((start, end, name))
-        return faults
+    def _are_plain_legs(self, batch: Columns, *, needs_track: bool = False) -> bool:
+        names = "departure_time", "arrival_time"
+        departures, arrivals = (batch.given(f"{name}.seconds") for name in names)
+        return (
+            len(departures) == len(arrivals) == batch.size
+            and all(map(lt, departures, arrivals))
+            and min(departures, default=0) >= EARLIEST_TIME
+            and max(arrivals, default=0) <= LATEST_TIME
+            and self._are_plain(batch, needs_track, *names)
+        )
+
+    def _are_plain_series(self, batch: Columns) -> bool:
+        names = "start_time", "end_time", "running_time", "interval", *_ALLOWANCES
+        starts, ends, *durations = (batch.given(f"{name}.seconds") for name in names)
+        return (
+            len(starts) == len(ends) == len(durations[0]) == batch.size
+            and len(durations[1]) == sum(series.HasField("interval") for series in batch.messages)
+            and all(min(each, default=1) > 0 for each in durations)
+            and all(map(le, starts, ends))
+            and min(starts) >= EARLIEST_TIME
+            and max(ends) + sum(max(each, default=0) for each in durations) <= LATEST_TIME
+            and self._are_plain(batch, True, *names)
+        )
+
+    def _check_each(
+        self, collection: str, legs: Iterable[Subthread], first: int
+    ) -> Iterator[Fault]:
+        for index, leg in enumerate(legs, first):
+            path, code = f"{collection}[{index}]", "ARRIVAL_NOT_AFTER_DEPARTURE"
+            yield from self._check_track(path, leg.from_station, leg.to_station, leg.track)
+            yield from check_period(
+                path, leg, "departure_time", "arrival_time", code, self._time_zone
+            )
+            yield from _check_train_limits(path, leg)
+
+    def _check_track(self, path: str, start: str, end: str, name: str) -> Iterator[Fault]:
+        yield from self._network.check_ends(path, from_station=start, to_station=end)
+        yield from self._network.check_track(path, start, end, name)
 
     def _check_series_times(self, path: str, series: SubthreadSeries) -> Iterator[Fault]:
         duration_faults = list(_check_series_durations(path, series))
@@ -125,7 +141,7 @@ class SubthreadValidator:
             )
             yield fault(f"{path}.end_time", "END_BEFORE_START", description)
         elif not time_faults and not duration_faults:
-            running = series.running_time.seconds
+            running = sum(getattr(series, name).seconds for name in ("running_time", *_ALLOWANCES))
             if start + (member_count(series) - 1) * interval_of(series) + running > LATEST_TIME:
                 description = (
                     f"With {show_duration(running)}, the last member arrives after the year 2999."
@@ -149,6 +165,8 @@ def _check_series_durations(path: str, series: SubthreadSeries) -> Iterator[Faul
                 "rounded, because the error would grow from member to member."
             )
             yield fault(f"{path}.{name}", "FRACTION_OF_SECOND", description)
+    for name in _ALLOWANCES:
+        yield from check_duration(f"{path}.{name}", getattr(series, name))
 
 
 def _check_train_limits(path: str, slot: Subthread | SubthreadSeries) -> Iterator[Fault]:

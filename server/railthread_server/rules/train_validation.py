@@ -21,8 +21,8 @@ from railthread_server.rules.fields import (
     nanoseconds,
     show_exactly,
 )
+from railthread_server.rules.legs import find_stops
 from railthread_server.rules.network import KnownNetwork
-from railthread_server.rules.stops import find_stops
 
 # Above this, one unit of priority is smaller than the tolerances of a floating-point solver.
 _MAX_PRIORITY = 1_000_000

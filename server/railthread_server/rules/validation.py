@@ -36,6 +36,7 @@ def find_faults(problem: Problem) -> list[Fault]:
         *subthreads.check_series(),
         *subthreads.check_fixed_trains(),
         *check_separation("", problem),
+        *check_duration("buffer", problem.buffer),
         *check_trains(problem, network),
         *_check_dwell_rules(problem, network),
         *check_weights("weights", problem.weights),
@@ -92,7 +93,8 @@ def _check_dwell_rules(problem: Problem, network: KnownNetwork) -> Iterator[Faul
     trains = {train.id for train in problem.trains}
     subthreads = Subthreads(problem)
     # These have a fault of their own, which a rule for one of their members would only repeat.
-    empty_series = {series.id for series in problem.series if not member_count(series)}
+    named = problem.series if any(rule.subthread_id for rule in rules) else ()
+    empty_series = {series.id for series in named if not member_count(series)}
     first_use: dict[tuple[str, str, str], int] = {}
     for index, rule in enumerate(rules):
         path = f"dwell_rules[{index}]"

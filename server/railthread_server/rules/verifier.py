@@ -1,7 +1,7 @@
 """Verifies a timetable from any source against the rules of its problem."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -22,19 +22,17 @@ from railthread_server.rules.claims import (
 )
 from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.fields import check_enum
-from railthread_server.rules.legs import Chain, Leg, LegResolver
+from railthread_server.rules.legs import Chain, Leg, LegResolver, find_stops
+from railthread_server.rules.occupancy import Occupancy
 from railthread_server.rules.run_rules import RunRules
-from railthread_server.rules.separation import Separations
-from railthread_server.rules.station_rules import check_standing_trains, standing_places
-from railthread_server.rules.stops import find_stops
-from railthread_server.rules.track_rules import TrackRules
+from railthread_server.rules.shared_rules import place
 
 # A run's legs, its stops as in Chain, its times and their weights.
 _CheckedRun = tuple[list[Leg], Mapping[int, int], Times, Factors]
 
 
 @dataclass
-class _Findings:
+class Findings:
     """The faults, legs and totals collected during one verification."""
 
     faults: list[Fault] = field(default_factory=list)
@@ -51,24 +49,21 @@ class Verifier:
     Both must be in whole seconds: see `round_to_seconds`.
 
     Give `now` for a replanned timetable. Legs that depart before it have begun: they occupy their
-    subthreads, tracks and standing places, but a rule that only they break is not a fault.
+    subthreads, tracks and stations, but a rule that only they break is not a fault.
     """
 
     def __init__(self, problem: Problem, *, now: Timestamp | None = None) -> None:
         self._problem = problem
-        self._now = None if now is None else now.seconds + (now.nanos > 0)
-        self._resolver = LegResolver(problem, -math.inf if self._now is None else self._now)
+        self._resolver = LegResolver(problem, seconds_of(now))
         self._run_rules = RunRules(problem)
-        self._separations = Separations(problem)
-        self._track_rules = TrackRules(problem, self._separations)
+        self._occupancy = Occupancy(problem)
         # Caches each train's last valid run, since most runs recur in the next timetable.
         self._valid_runs: dict[str, tuple[bytes, _CheckedRun]] = {}
-        self._places = standing_places(problem)
         self._factors = factors_of(problem)
 
     def verify(self, timetable: Timetable) -> VerifyResponse:
         """Return every fault, with paths inside the timetable, and the recomputed totals."""
-        found = self._read_runs(timetable.runs)
+        found = self._read_runs(timetable.runs, Findings())
         for index, unscheduled in enumerate(timetable.unscheduled):
             self._read_unscheduled(f"unscheduled[{index}]", unscheduled, found)
         totals = {factors: Times.total(parts) for factors, parts in found.times.items()}
@@ -76,7 +71,7 @@ class Verifier:
         objective = math.fsum(total.cost(factors) for factors, total in totals.items())
         faults = [
             *found.faults,
-            *self._check_capacity(found),
+            *self._check_capacity(found.chains),
             *self._check_missing_trains(found),
             *check_status(timetable),
         ]
@@ -94,20 +89,19 @@ class Verifier:
 
     def verify_runs(self, runs: Iterable[Run]) -> list[Fault]:
         """Return the faults of some runs, alone and together, with paths that start at `runs`."""
-        found = self._read_runs(runs)
-        return [*found.faults, *self._check_capacity(found)]
+        found = self._read_runs(runs, Findings())
+        return [*found.faults, *self._check_capacity(found.chains)]
 
     @cached_property
     def _trains(self) -> dict[str, Train]:
         return {train.id: train for train in self._problem.trains}
 
-    def _read_runs(self, runs: Iterable[Run]) -> _Findings:
-        found = _Findings()
+    def _read_runs(self, runs: Iterable[Run], found: Findings) -> Findings:
         for index, run in enumerate(runs):
             self._read_run(f"runs[{index}]", run, found)
         return found
 
-    def _read_run(self, path: str, run: Run, found: _Findings) -> None:
+    def _read_run(self, path: str, run: Run, found: Findings) -> None:
         train = self._register_train(path, run.train_id, found)
         known = self._valid_runs.get(run.train_id)
         checked = (
@@ -117,14 +111,14 @@ class Verifier:
         )
         if train is not None and checked is not None:
             legs, stops, times, factors = checked
-            found.chains.append(Chain(f"{path}.legs", train.id, legs, stops))
+            found.chains.append(Chain(f"{path}.legs", train, legs, stops))
             found.times.setdefault(factors, []).append(times)
             found.served_priority += train.priority or 1
 
     def _check_run(
-        self, path: str, run: Run, train: Train | None, found: _Findings
+        self, path: str, run: Run, train: Train | None, found: Findings
     ) -> _CheckedRun | None:
-        legs, faults = self._resolver.resolve(f"{path}.legs", run.legs)
+        legs, faults = self._resolver.resolve(f"{path}.legs", run.legs, train)
         found.faults += faults
         if not run.legs:
             description = f"The run of train {quote(run.train_id)} has no legs."
@@ -135,7 +129,7 @@ class Verifier:
         times, factors = Times.of(train, legs), factors_of(train, self._factors)
         checked = legs, stops, times, factors
         broken = [
-            *self._run_rules.check(train, Chain(f"{path}.legs", train.id, legs, stops)),
+            *self._run_rules.check(train, Chain(f"{path}.legs", train, legs, stops)),
             *check_times(f"{path}.", run, times),
             *check_total(f"{path}.cost", run.cost, times.cost(factors)),
         ]
@@ -144,18 +138,19 @@ class Verifier:
             self._valid_runs[train.id] = run.SerializeToString(), checked
         return checked
 
-    def _read_unscheduled(self, path: str, entry: UnscheduledTrain, found: _Findings) -> None:
+    def _read_unscheduled(self, path: str, entry: UnscheduledTrain, found: Findings) -> None:
         train = self._register_train(path, entry.train_id, found)
-        legs, faults = self._resolver.resolve(f"{path}.begun_legs", entry.begun_legs)
+        legs, faults = self._resolver.resolve(
+            f"{path}.begun_legs", entry.begun_legs, train, stranded=True
+        )
         found.faults += [*faults, *check_enum(f"{path}.reason", entry.reason, Reason.DESCRIPTOR)]
         if train is None or not 0 < len(legs) == len(entry.begun_legs):
             return
-        begun = [leg._replace(begun=True) for leg in legs]
-        chain = Chain(f"{path}.begun_legs", train.id, begun, _stops_made(train, legs))
+        chain = Chain(f"{path}.begun_legs", train, legs, _stops_made(train, legs))
         found.faults += self._run_rules.check_continuity(train, chain)
         found.chains.append(chain)
         last = legs[-1]
-        if self._now is not None and not last.begun:
+        if -math.inf < self._resolver.now <= last.departure:
             description = f"Subthread {quote(last.id)} has not yet departed."
             found.faults.append(
                 fault(f"{chain.path}[{len(legs) - 1}]", "LEG_NOT_BEGUN", description)
@@ -164,26 +159,40 @@ class Verifier:
             description = f"Its legs end at {quote(last.end)}, not {quote(entry.stranded_at)}."
             found.faults.append(fault(f"{path}.stranded_at", "STRANDED_ELSEWHERE", description))
 
-    def _register_train(self, path: str, train_id: str, found: _Findings) -> Train | None:
+    def _register_train(self, path: str, train_id: str, found: Findings) -> Train | None:
         """Return the train, or record a fault and return None if it is unknown or repeated."""
         if train_id not in self._trains:
             code, description = "UNKNOWN_TRAIN", f"There is no train {quote(train_id)}."
-        elif (first := found.path_of_train.setdefault(train_id, path)) != path:
+        elif first := found.path_of_train.get(train_id):
             code, description = "DUPLICATE_TRAIN", f"Train {quote(train_id)} is already {first}."
         else:
+            found.path_of_train[train_id] = path
             return self._trains[train_id]
         found.faults.append(fault(f"{path}.train_id", code, description))
         return None
 
-    def _check_capacity(self, found: _Findings) -> Iterator[Fault]:
-        yield from self._track_rules.check(found.chains)
-        yield from check_standing_trains(self._places, found.chains, self._problem.time_zone)
+    def _check_capacity(self, chains: Sequence[Chain]) -> list[Fault]:
+        """The occupancy keeps the last chains that fitted together, so only others are checked."""
+        new = self._occupancy.keep_only(chains)
+        if faults := self._place(new):
+            if len(new) < len(chains):  # So that the blame does not depend on what went before.
+                self._occupancy.keep_only([])
+                faults = self._place(chains)
+            self._occupancy.keep_only([])
+        return faults
 
-    def _check_missing_trains(self, found: _Findings) -> Iterator[Fault]:
+    def _place(self, chains: Sequence[Chain]) -> list[Fault]:
+        return place(self._occupancy, chains, self._resolver.now, self._problem.time_zone)
+
+    def _check_missing_trains(self, found: Findings) -> Iterator[Fault]:
         for train_id in self._trains:
             if train_id not in found.path_of_train:
                 description = f"Train {quote(train_id)} is in neither runs nor unscheduled."
                 yield fault("unscheduled", "MISSING_TRAIN", description)
+
+
+def seconds_of(now: Timestamp | None) -> float:
+    return -math.inf if now is None else now.seconds + (now.nanos > 0)
 
 
 def _stops_made(train: Train, legs: list[Leg]) -> Mapping[int, int]:

@@ -1,25 +1,22 @@
 """Finds input that is valid but probably a mistake."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from railthread.v1.fault_pb2 import Fault
-from railthread.v1.problem_pb2 import FixedTrain, Problem, Subthread, SubthreadSeries
+from railthread.v1.problem_pb2 import Problem, Subthread, SubthreadSeries
 from railthread_server.rules.claims import factors_of
-from railthread_server.rules.conflicts import (
-    Conflict,
-    Movement,
-    conflict_cause,
-    find_conflicts,
-    movement_of,
-)
-from railthread_server.rules.distant_times import TimesSeen, catalogue_period, find_distant_times
+from railthread_server.rules.conflicts import conflict_cause
+from railthread_server.rules.distant_times import catalogue_period, find_distant_times
 from railthread_server.rules.dwell import CrossedBounds, DwellRules
 from railthread_server.rules.faults import fault, quote, quote_all, show_duration, show_time
 from railthread_server.rules.fields import has_whole_second, nanoseconds
+from railthread_server.rules.layout import Layout
 from railthread_server.rules.network import edge, show_edge
-from railthread_server.rules.separation import Separations
+
+if TYPE_CHECKING:
+    from railthread_server.rules.leg_table import LegTable
 
 _LISTED_PER_CODE = 20
 _SECONDS_PER_YEAR = 365.25 * 24 * 3_600
@@ -28,16 +25,16 @@ _Finding = TypeVar("_Finding")
 
 def find_warnings(problem: Problem) -> list[Fault]:
     """Return the warnings for a valid problem: the first few of each code, and a count of more."""
-    # Reading a large catalogue is slow, so the search for conflicts notes its times on the way.
-    listed, fixed = TimesSeen(), TimesSeen()
-    fixed_legs = (leg for train in problem.fixed_trains for leg in train.legs)
-    conflicts = [
-        *_conflicts(problem, listed.read(problem.subthreads)),
-        *_fixed_train_conflicts(problem, fixed.read(fixed_legs)),
-    ]
+    from railthread_server.rules.leg_table import LegTable
+
+    layout = Layout(problem)
+    listed = LegTable(problem.subthreads, layout)
+    fixed = LegTable(problem.fixed_trains, layout, "legs")
     return [
         *_distant_times(problem, listed, fixed),
-        *conflicts,
+        *_conflicts(problem, listed),
+        *_fixed_train_conflicts(problem, fixed),
+        *_overfull_groups(problem, fixed),
         *_no_headway(problem),
         *_unnamed_tracks(problem),
         *_unknown_classes(problem),
@@ -65,7 +62,7 @@ def _count_unlisted(code: str, collection: str, count: int) -> Iterator[Fault]:
         yield fault(collection, code, f"Warnings of this kind that are not listed: {rest:,}.")
 
 
-def _distant_times(problem: Problem, listed: TimesSeen, fixed: TimesSeen) -> Iterator[Fault]:
+def _distant_times(problem: Problem, listed: "LegTable", fixed: "LegTable") -> Iterator[Fault]:
     if (period := catalogue_period(problem, listed)) is None:
         return
     code, zone = "TIME_FAR_FROM_CATALOGUE", problem.time_zone
@@ -83,50 +80,56 @@ def _distant_times(problem: Problem, listed: TimesSeen, fixed: TimesSeen) -> Ite
         yield from _count_unlisted(code, distant[-1][0].partition("[")[0], len(distant))
 
 
-def _conflicts(problem: Problem, listed: Iterable[Movement]) -> Iterator[Fault]:
+def _conflicts(problem: Problem, listed: "LegTable") -> Iterator[Fault]:
     """Warn of conflicts among listed subthreads. The members of a series are meant to conflict."""
-    separations = Separations(problem)
+    rows, partners = listed.find_conflicts()
 
-    def describe(conflict: Conflict) -> tuple[int, str]:
-        later, earlier = problem.subthreads[conflict.later], problem.subthreads[conflict.earlier]
-        return conflict.later, (
-            f"Subthreads {quote(earlier.id)} and {quote(later.id)} conflict "
-            f"{_show_conflict(earlier, later, separations)}. No timetable uses both."
+    def describe(index: int) -> tuple[int, str]:
+        later, earlier = int(rows[index]), int(partners[index])
+        return later, (
+            f"Subthreads {quote(problem.subthreads[earlier].id)} and "
+            f"{quote(problem.subthreads[later].id)} conflict "
+            f"{_show_conflict(listed, earlier, later)}. No timetable uses both."
         )
 
-    conflicts = find_conflicts(listed, separations)
-    return _summarise("SUBTHREAD_CONFLICT", "subthreads", sorted(conflicts), describe)
+    return _summarise("SUBTHREAD_CONFLICT", "subthreads", range(len(rows)), describe)
 
 
-def _fixed_train_conflicts(problem: Problem, fixed: Iterable[Movement]) -> Iterator[Fault]:
+def _fixed_train_conflicts(problem: Problem, fixed: "LegTable") -> Iterator[Fault]:
     """Yield one warning that counts the conflicting legs of fixed trains and names the first."""
-    separations = Separations(problem)
-    if conflicts := list(find_conflicts(fixed, separations)):
-        (train, leg), (earlier_train, earlier_leg) = (
-            _fixed_leg(problem, position) for position in min(conflicts)
+    rows, partners = fixed.find_conflicts()
+    if len(rows):
+        later, earlier = rows[0], partners[0]
+        first, second = (
+            quote(problem.fixed_trains[fixed.owner[row]].id) for row in (earlier, later)
         )
         description = (
-            f"Legs of fixed trains that break separation with an earlier one: {len(conflicts):,}. "
-            f"They stay as they are. For example, {quote(earlier_train.id)} and {quote(train.id)} "
-            f"conflict at {show_time(leg.departure_time.seconds, problem.time_zone)} "
-            f"{_show_conflict(earlier_leg, leg, separations)}."
+            f"Legs of fixed trains that break separation with an earlier one: {len(rows):,}. "
+            f"They stay as they are. For example, {first} and {second} "
+            f"conflict at {show_time(int(fixed.departure[later]), problem.time_zone)} "
+            f"{_show_conflict(fixed, earlier, later)}."
         )
         yield fault("fixed_trains", "FIXED_TRAIN_CONFLICT", description)
 
 
-def _fixed_leg(problem: Problem, position: int) -> tuple[FixedTrain, Subthread]:
-    """Return the leg at a position among the legs of all fixed trains, and its train."""
-    for train in problem.fixed_trains:
-        if position < len(train.legs):
-            break
-        position -= len(train.legs)
-    return train, train.legs[position]
+def _show_conflict(legs: "LegTable", earlier: int, later: int) -> str:
+    first, second = legs.movement(earlier), legs.movement(later)
+    cause = conflict_cause(first, second, legs.ways[legs.way[later]].track)
+    return f"on track {quote(second[2])} {show_edge(*second[:2])}: {cause}"
 
 
-def _show_conflict(one: Subthread, other: Subthread, separations: Separations) -> str:
-    ends = other.from_station, other.to_station
-    cause = conflict_cause(movement_of(one), movement_of(other), separations.of(*ends, other.track))
-    return f"on track {quote(other.track)} {show_edge(*ends)}: {cause}"
+def _overfull_groups(problem: Problem, fixed: "LegTable") -> Iterator[Fault]:
+    from railthread_server.rules.fixed_traffic import find_overfull_groups
+
+    if found := find_overfull_groups(fixed):
+        count, room, time, train = found
+        name, moment = quote(problem.fixed_trains[train].id), show_time(time, problem.time_zone)
+        description = (
+            f"Times that a fixed train finds too few tracks in a station: {count:,}. They stay as "
+            f"they are. For example, {name} overfills track_groups[{room.group}] of "
+            f"{quote(room.station)}, which has {room.size}, at {moment}. Check that count."
+        )
+        yield fault("fixed_trains", "FIXED_TRAINS_OVERFILL_STATION", description)
 
 
 def _no_headway(problem: Problem) -> Iterator[Fault]:
@@ -148,7 +151,8 @@ def _unnamed_tracks(problem: Problem) -> Iterator[Fault]:
         problem.fixed_trains
         or problem.headway.seconds
         or problem.clearance.seconds
-        or any(track.headway.seconds or track.clearance.seconds for track in tracks)
+        or problem.buffer.seconds
+        or any(t.headway.seconds or t.clearance.seconds or t.absolute_block for t in tracks)
     ):
         return
     if unnamed := [index for index, each in enumerate(problem.subthreads) if not each.track]:

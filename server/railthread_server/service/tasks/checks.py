@@ -37,6 +37,7 @@ def prepare() -> None:
     """Load what a checker needs, so that its first task is quick."""
     importlib.import_module("railthread_server.service.tasks.salvage")
     find_faults(Problem(time_zone="UTC"))  # Reads the list of time zones.
+    find_warnings(Problem())
 
 
 @tasks.VALIDATE.implementation

@@ -12,6 +12,7 @@ from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.planning_pb2 import OfferRoutesRequest
 from railthread.v1.problem_pb2 import Problem, SubthreadSeries, Train
 from railthread_server.rules import inside, member_count
+from railthread_server.rules.columns import Columns, batches
 from railthread_server.rules.fields import EARLIEST_TIME, LATEST_TIME
 from railthread_server.service.tasks.list_lengths import Path, count_entries
 
@@ -29,15 +30,25 @@ _MOST_ITEMS = {
     "stops": 1_000_000,
     "dwell_rules": 2_000_000,
     "possessions": 1_000_000,
+    "track_groups": 2_000_000,
+    "crossing_moves": 1_000_000,
+    "turns": 1_000_000,
     "runs": 200_000,
     "unscheduled": 200_000,
     "pinned_train_ids": 200_000,
 }
 _MOST_OF_OTHER_ITEMS = 5_000_000
 _MOST_OF_ONE_TRAIN = {"stops": 50, "via_stations": 10_000, "route": 10_000}
+_MOST_OF_ONE_STATION = {"track_groups": 100, "crossing_moves": 1_000, "turns": 1_000}
 _MOST_MEMBERS = 20_000_000
 _MOST_EDITS = 1_000  # Of one change to a plan.
 _SLOT_TEXTS = ["id", "from_station", "to_station", "track", "train_classes"]
+_STATION_TEXTS = [
+    "id",
+    "track_groups.lines.track",
+    "crossing_moves.first.track",
+    "crossing_moves.second.track",
+]
 _LONGEST_TIME_LIMIT_SECONDS = 24 * 3_600
 _LONGEST_ID = 256
 _LEAST_ENTRY_BYTES = 2
@@ -67,19 +78,21 @@ def check_counts(problem: Problem) -> Iterator[Fault]:
     if (members := sum(map(member_count, filter(_has_period, problem.series)))) > _MOST_MEMBERS:
         yield _excess("series", members, "members", _MOST_MEMBERS)
     for index, train in enumerate(problem.trains):
-        yield from _check_train_lists(f"trains[{index}].", train)
+        yield from _check_own_lists(f"trains[{index}].", train, _MOST_OF_ONE_TRAIN)
+    for index, station in enumerate(problem.network.stations):
+        yield from _check_own_lists(f"network.stations[{index}].", station, _MOST_OF_ONE_STATION)
 
 
 def check_train(train: Train) -> Iterator[Fault]:
     """Check the one train of a planning request. The paths start inside it."""
     yield from check_id("id", train.id)
     yield from check_id("train_class", train.train_class)
-    yield from _check_train_lists("", train)
+    yield from _check_own_lists("", train, _MOST_OF_ONE_TRAIN)
 
 
-def _check_train_lists(prefix: str, train: Train) -> Iterator[Fault]:
-    for name, most in _MOST_OF_ONE_TRAIN.items():
-        if (count := len(getattr(train, name))) > most:
+def _check_own_lists(prefix: str, owner: Message, limits: dict[str, int]) -> Iterator[Fault]:
+    for name, most in limits.items():
+        if (count := len(getattr(owner, name))) > most:
             unit = "steps" if name == "route" else name.replace("_", " ")
             yield _excess(prefix + name, count, unit, most)
 
@@ -93,32 +106,42 @@ def _has_period(series: SubthreadSeries) -> bool:
 
 def check_ids(problem: Problem) -> Iterator[Fault]:
     """Check every field that can bring a new id or name. Elsewhere a long one would be unknown."""
-    yield from _check_texts("network.stations", problem.network.stations, ["id"])
+    yield from _check_texts("network.stations", problem.network.stations, _STATION_TEXTS)
     yield from _check_texts(
         "network.tracks", problem.network.tracks, ["station_a", "station_b", "name"]
     )
     yield from _check_texts("subthreads", problem.subthreads, _SLOT_TEXTS)
     yield from _check_texts("series", problem.series, _SLOT_TEXTS)
-    yield from _check_texts("fixed_trains", problem.fixed_trains, ["id"])
     for index, train in enumerate(problem.fixed_trains):
-        yield from _check_texts(f"fixed_trains[{index}].legs", train.legs, _SLOT_TEXTS)
+        yield from check_id(f"fixed_trains[{index}].id", train.id)
+    for batch in batches(problem.fixed_trains, "legs"):
+        if _has_long_text(batch, _SLOT_TEXTS):
+            for index, train in enumerate(batch.messages, batch.first):
+                yield from _check_texts(f"fixed_trains[{index}].legs", train.legs, _SLOT_TEXTS)
     yield from _check_texts("trains", problem.trains, ["id", "train_class"])
 
 
 def _check_texts(collection: str, items: Sequence[Any], names: list[str]) -> Iterator[Fault]:
-    # No text is longer than its message, whose size is quicker to get than each of its fields.
-    if not items or max(map(type(items[0]).ByteSize, items)) <= _LONGEST_ID:
-        return
-    for index, item in enumerate(items):
-        if item.ByteSize() <= _LONGEST_ID:
-            continue
-        for name in names:
-            path, value = f"{collection}[{index}].{name}", getattr(item, name)
-            if isinstance(value, str):
-                yield from check_id(path, value)
-            else:
-                for position, text in enumerate(value):
-                    yield from check_id(f"{path}[{position}]", text)
+    for batch in batches(items):
+        for index, item in enumerate(batch.messages if _has_long_text(batch, names) else ()):
+            for name in names:
+                yield from _check_field(f"{collection}[{batch.first + index}]", item, name)
+
+
+def _has_long_text(batch: Columns, names: list[str]) -> bool:
+    return any(max(map(len, batch.given(name)), default=0) > _LONGEST_ID for name in names)
+
+
+def _check_field(path: str, value: Any, name: str) -> Iterator[Fault]:
+    """Check each text that a dotted name leads to, through any lists on the way."""
+    if isinstance(value, str):
+        yield from check_id(path, value)
+    elif isinstance(value, Message):
+        field, _, rest = name.partition(".")
+        yield from _check_field(f"{path}.{field}", getattr(value, field), rest)
+    else:
+        for index, item in enumerate(value):
+            yield from _check_field(f"{path}[{index}]", item, name)
 
 
 def check_id(path: str, text: str) -> Iterator[Fault]:
