@@ -46,6 +46,9 @@ def test_a_pipe_gets_the_timetable_its_cost_and_the_reasons_as_plain_text(solve,
         "Optimal: 1 of 2 trains scheduled at a cost of 130.",
     ]
     assert "Group 1/2  Aachen to Celle: 1 of 1 train" in result.stderr
+    [warning] = client.solve(PROBLEM).warnings
+    assert (warning.code, "'T1' at 'B'" in warning.description) == ("NO_TRACK_GROUPS", True)
+    assert f"Warning: {warning.description}" in " ".join(result.stderr.split())
 
 
 def test_json_stands_alone_on_standard_output(server):

@@ -85,6 +85,7 @@ def test_a_plan_from_a_job_keeps_its_result_and_outlives_it(client):
     plan = client.create_plan(job_id=job.id, request_id=job.id)
     client.delete_job(job.id)
     assert client.create_plan(job_id=job.id, request_id=job.id) == plan
+    del result.warnings[:]  # Only a solve gives these.
     assert (plan.problem, plan.timetable) == (problem, result)
 
     client.change_plan(plan.id, cancel(result.runs[0].train_id))

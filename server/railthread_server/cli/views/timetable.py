@@ -9,7 +9,7 @@ from railthread import Problem, Run, SearchLimit, Status, Timetable, Train, Weig
 from railthread.v1.timetable_pb2 import LIMIT_LATEST_ARRIVAL_TIME, UnscheduledTrain
 from railthread_server.cli.views.formatting import StationNames, TimeFormatter, figure, gap, hours
 from railthread_server.cli.views.table import Column, show_table
-from railthread_server.cli.views.terminal import count, paragraph, printable, say, styled
+from railthread_server.cli.views.terminal import count, note, paragraph, printable, say, styled
 from railthread_server.rules import find_stops
 
 _RUN_COLUMNS = (
@@ -216,6 +216,8 @@ def show_verdict(timetable: Timetable) -> None:
             say("No timetable was found, though one may exist.", fg="red", bold=True)
     if sentences:
         say(" ".join(sentences))
+    for warning in timetable.warnings:
+        note(f"Warning: {warning.description}", fg="yellow")
 
 
 def _bounds(timetable: Timetable) -> list[str]:

@@ -7,7 +7,7 @@ from railthread_server.rules import mark_stopped, partial_timetable, tighten_bou
 from railthread_server.service import tasks
 from railthread_server.service.tasks.messages import Checkpoint, SerialisedEvent
 from railthread_server.service.tasks.reading import read_admitted
-from railthread_server.service.tasks.verification import ResultVerifier
+from railthread_server.service.tasks.verification import ResultVerifier, finished_event
 
 
 @tasks.SALVAGE.implementation
@@ -15,15 +15,15 @@ def finish(
     request: bytes, checkpoint: Checkpoint, latest: Progress, limit: SearchLimit.ValueType
 ) -> SerialisedEvent:
     """Return the `finished` event: the best timetable so far, or else the groups so far."""
+    parsed = read_admitted(SolveRequest, request)
     if checkpoint.best is not None:
         timetable = Event.FromString(checkpoint.best).improved  # It has been verified already.
         tighten_bounds(timetable, latest)
         mark_stopped(timetable, limit)
     else:
-        parsed = read_admitted(SolveRequest, request)
         groups = [Event.FromString(event).group_scheduled for event in checkpoint.groups]
         timetable = partial_timetable(
             parsed.problem, groups, limit, require_all_trains=parsed.options.require_all_trains
         )
         ResultVerifier(parsed.problem).check_timetable(timetable)
-    return SerialisedEvent.of(Event(finished=timetable))
+    return finished_event(parsed.problem, timetable)

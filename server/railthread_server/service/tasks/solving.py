@@ -19,7 +19,7 @@ from railthread_server.service.tasks.messages import (
     SerialisedEvent,
 )
 from railthread_server.service.tasks.reading import read_admitted
-from railthread_server.service.tasks.verification import ResultVerifier
+from railthread_server.service.tasks.verification import ResultVerifier, finished_event
 from railthread_server.solver import ModelTooLarge, Statistics, solve, warm_up
 from railthread_server.time_limits import time_limit
 
@@ -81,7 +81,7 @@ def search(
         best.limit_reached = timetable.limit_reached
         timetable = best
     verifier.check_timetable(timetable)
-    return SerialisedEvent.of(Event(finished=timetable))
+    return finished_event(parsed.problem, timetable)
 
 
 def _rank(timetable: Timetable) -> tuple[int, float]:
