@@ -1,6 +1,7 @@
 """Tables to start from, with a note on each column. Their places, times and trains are invented.
 
-Optional tables and settings are empty, so nothing is left behind when the rows are replaced.
+Optional tables are empty, so nothing is left behind when the rows are replaced but the line's
+margins, which are meant to stay.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,12 +29,16 @@ _SECTIONS = {
     "from": f"One end of a section between two neighbouring stations. {_STATION}",
     "to": "Its other end. Trains can run both ways.",
     "tracks": "1 for single track, 2 for double track.",
-    "running time (min)": "How long a freight train takes.",
+    "running time (min)": "How long a freight train takes if it passes both stations. Write 7.5 or "
+    "0:07:30 for half minutes.",
     "running time back (min)": "The same for the other direction. Empty: as long.",
     "class": "Only trains of this class take this time; add a row for each class. Empty: all.",
     "headway (min)": "The least time between two trains in one direction.",
     "clearance (min)": "On single track, the least time from an arrival to an opposing departure.",
     **_LIMITS,
+    "absolute block": "yes: a train may enter only when the one ahead has left. Empty: no.",
+    "start allowance (min)": "In place of the setting, for this row's running times.",
+    "stop allowance (min)": "The same for a train that stops.",
 }
 _FIXED_TRAINS = {
     "train": "A train that runs already and is never moved. It has a row for each call, in order.",
@@ -86,6 +91,27 @@ _STATIONS = {
     "latitude": "In degrees, for the map of the report.",
     "longitude": "In degrees.",
 }
+_LINE_STATIONS = {
+    "id": "Every station of the line has a row.",
+    "tracks": "How many trains fit at once, with those that pass: 1 at a halt on a single line, 2 "
+    "where trains can cross. A double line without loops has 2. Empty: no limit.",
+    "loops towards": "On a double line, the next station in the direction of each loop.",
+    **{heading: note for heading, note in _STATIONS.items() if heading != "id"},
+}
+_SIDING = {"in siding": "yes: it stands clear of the station's tracks. Empty: it takes one."}
+_TURNS = {
+    "station": "Where a train has to reverse, or cannot go from one line to another.",
+    "from": "The station that it comes from. Add a second row for the opposite direction.",
+    "to": "The station that it goes on to.",
+    "min dwell (min)": "The least time that it stands, as to run round.",
+    "forbidden": "yes: no train may go this way.",
+}
+_CROSSING_MOVES = {
+    "station": "A junction at which two moves cannot be made at once.",
+    "first": "An arrival, such as 'from Ashport', or a departure, such as 'to Ashport'.",
+    "second": "The move that it crosses.",
+    "margin (min)": "The least time between the two, in either order.",
+}
 _SETTINGS: Rows = [
     ("name", "value", "note"),
     ("date", "2026-01-05", "The day of times that have none."),
@@ -95,6 +121,14 @@ _SETTINGS: Rows = [
     ("min_dwell (min)", None, "The least time at every station on the way. Empty: 0."),
     ("max_dwell (min)", None, "The longest time at a station on the way. Empty: no limit."),
     ("min_stop (min)", None, "A train that stops at all stands at least this long. Empty: 0."),
+]
+_LINE_SETTINGS: Rows = [
+    ("start_allowance (min)", 2, "What starting from rest adds to a running time."),
+    ("stop_allowance (min)", 1, "What stopping adds. For one class: stop_allowance heavy."),
+    ("supplement (%)", None, "Added to every running time. Empty: 0."),
+    ("buffer (min)", 1, "Kept free behind each freight train, so that it can be this late."),
+    ("arrival_gap (min)", 2, "The least time between the arrivals of two trains that cross."),
+    ("reoccupation_time (min)", 1, "How long a station's track stays taken after a train leaves."),
 ]
 _FREIGHT: Rows = [
     ("Stone 1", "Ashport", "Dunmoor", "6:00", 180, None, None, 1, 520, 1800),
@@ -112,7 +146,14 @@ def catalogue_template() -> dict[str, Rows]:
         ("103b", "Birchley", "Dunmoor", "7:55", "8:40", None, None, 600, 2000),
         ("102", "Dunmoor", "Birchley", "7:00", "7:45"),
     ]
-    return {"subthreads": _table(_SUBTHREADS, slots), **_shared_tables(_CLOSED_TRACK)}
+    return {
+        "subthreads": _table(_SUBTHREADS, slots),
+        "trains": _table(_TRAINS, _FREIGHT),
+        "settings": _SETTINGS,
+        "stops": _table(_STOPS),
+        "possessions": _table(_POSSESSIONS | _CLOSED_TRACK),
+        "stations": _table(_STATIONS),
+    }
 
 
 def line_template() -> dict[str, Rows]:
@@ -132,20 +173,22 @@ def line_template() -> dict[str, Rows]:
         ("R2", "Birchley", None, "6:44"),
         ("R2", "Ashport", "6:50"),
     ]
+    stations: Rows = [
+        ("Ashport", 4),
+        ("Birchley", 3, "Carnfield"),
+        ("Carnfield", 3),
+        ("Dunmoor", 2),
+    ]
     return {
         "sections": _table(_SECTIONS, sections),
         "fixed_trains": _table(_FIXED_TRAINS, calls),
-        **_shared_tables(_CLOSED_DIRECTION),
-    }
-
-
-def _shared_tables(closed_part: Mapping[str, str]) -> dict[str, Rows]:
-    return {
+        "stations": _table(_LINE_STATIONS, stations),
         "trains": _table(_TRAINS, _FREIGHT),
-        "settings": _SETTINGS,
-        "stops": _table(_STOPS),
-        "possessions": _table({**_POSSESSIONS, **closed_part}),
-        "stations": _table(_STATIONS),
+        "settings": [*_SETTINGS, *_LINE_SETTINGS],
+        "stops": _table(_STOPS | _SIDING),
+        "possessions": _table(_POSSESSIONS | _CLOSED_DIRECTION),
+        "turns": _table(_TURNS),
+        "crossing_moves": _table(_CROSSING_MOVES),
     }
 
 

@@ -45,10 +45,17 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch, server):
 
 def test_the_manuals_tables_read_as_it_says(tmp_path):
     tables = dict(re.findall(r"`(\w+)\.csv`\n\n```csv\n(.*?)```", MANUAL, re.DOTALL))
-    line = {name: tables.pop(name) for name in ("sections", "fixed_trains")}
+    names = "sections", "fixed_trains", "stations", "turns", "crossing_moves"
+    line = {name: tables.pop(name) for name in names}
     problem = read(write(tmp_path, **tables))
     assert utc(problem.subthreads[1].arrival_time) == "2026-01-05 23:20"
     assert problem.trains[0].max_origin_wait.seconds == 5400
     problem = read(write(tmp_path / "line", **tables | line | {"subthreads": None}))
     assert "Aachen>Düren:heavy" in [series.id for series in problem.series]
     assert utc(problem.fixed_trains[0].legs[1].arrival_time) == "2026-01-05 23:12"
+    _, dueren, koeln, _ = problem.network.stations
+    assert [(g.count, g.lines[0].station) for g in dueren.track_groups] == [
+        (2, "Aachen"),
+        (1, "Köln"),
+    ]
+    assert (len(koeln.turns), len(koeln.crossing_moves)) == (2, 1)
