@@ -1,4 +1,5 @@
 import random
+from collections import Counter
 from datetime import UTC, date
 from itertools import accumulate, pairwise
 
@@ -392,7 +393,12 @@ def test_a_tree_is_found_again_and_its_tables_chain_on_the_grid(seed):
     }
     warnings = []
     problem = problem_of(railway, warnings.append)
-    assert {warning.code for warning in warnings} <= {"FIXED_TRAIN_CONFLICT"}
+    # The trains are drawn with no regard for each other.
+    conflicts = {"FIXED_TRAIN_CONFLICT", "FIXED_TRAINS_OVERFILL_STATION"}
+    assert {warning.code for warning in warnings} <= conflicts
+    room = {s.id: sum(group.count for group in s.track_groups) for s in problem.network.stations}
+    timed = (call for each in railway.fixed_trains for call in each.calls if not call.is_estimated)
+    assert all(count <= room[name] for (name, _), count in Counter(c[:2] for c in timed).items())
     assert {each.running_time.seconds % interval for each in problem.series} == {0}
     for fixed in problem.fixed_trains:
         assert all(one.to_station == other.from_station for one, other in pairwise(fixed.legs))
