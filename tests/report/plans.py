@@ -1,28 +1,47 @@
 """Small problems with timetables written out, so that tests know what must be drawn."""
 
-from railthread.v1.problem_pb2 import Location, Network, Possession, Problem, Station, Weights
+from datetime import timedelta
+from itertools import pairwise
+
+from railthread.v1.problem_pb2 import (
+    Location,
+    Network,
+    Possession,
+    Problem,
+    Station,
+    Subthread,
+    Train,
+    Weights,
+)
 from railthread.v1.timetable_pb2 import (
     REASON_CAPACITY,
     REASON_FIXED_TRAINS,
     REASON_POSSESSION,
     REASON_TRAIN_CLASS,
+    REASON_TURN,
     SEARCH_LIMIT_TIME,
     STATUS_FEASIBLE,
     Run,
     Timetable,
     UnscheduledTrain,
 )
-from railthread_server.rules import Subthreads
+from railthread_server.rules import Subthreads, lengthened_legs
 from tests.problems import at, minutes, subthread, train
 
 
-def legs(problem, ids):
-    return [Subthreads(problem).get(leg) for leg in ids.split()]
+def legs(problem, ids, train_id=None):
+    request = next((each for each in problem.trains if each.id == train_id), Train())
+    return lengthened_legs(Subthreads(problem), request, [Subthread(id=id) for id in ids.split()])
 
 
 def timetable(problem, runs, **fields):
-    runs = [Run(train_id=train_id, legs=legs(problem, ids)) for train_id, ids in runs.items()]
+    runs = [Run(train_id=name, legs=legs(problem, ids, name)) for name, ids in runs.items()]
     return Timetable(**{"status": STATUS_FEASIBLE, **fields}, runs=runs)
+
+
+def add_fixed(problem, train_id, *calls):
+    """add_fixed(problem, "P", ("AB", 10, 20)) runs P on track 1 from A at minute 10 to B at 20."""
+    problem.fixed_trains.add(id=train_id, legs=[subthread("", *call, track="1") for call in calls])
 
 
 def junction():
@@ -139,3 +158,45 @@ def open_line():
     ]
     runs = {"T1": "AB-heavy#60 BC-heavy#120", "T2": "AB-fast#75 BC-fast#114"}
     return problem, timetable(problem, runs, unscheduled=unscheduled)
+
+
+def single_line(stations="ABCD", **fields):
+    """Sections of 10 minutes, 2 more to start and 1 to stop. Member N leaves at second N."""
+    network = Network(stations=[Station(id=id) for id in stations])
+    problem = Problem(network=network, headway=minutes(3), clearance=minutes(1), **fields)
+    for ends in pairwise(stations):
+        for start, end in ends, ends[::-1]:
+            problem.series.add(
+                id=start + end,
+                from_station=start,
+                to_station=end,
+                track="1",
+                running_time=minutes(10),
+                start_allowance=minutes(2),
+                stop_allowance=minutes(1),
+                interval=timedelta(seconds=1),
+                start_time=at(0),
+                end_time=at(30 * 24 * 60),
+            )
+    return problem
+
+
+def crossing():
+    """F waits for P in the loop at B. Later Q and R meet head-on, and S and U at the halt C."""
+    problem = single_line(buffer=minutes(1), trains=[train("F", "AC", 55), train("G", "DA", 60)])
+    _, loop, halt, _ = problem.network.stations
+    loop.track_groups.add(count=2)
+    loop.crossing_moves.add(
+        first={"station": "A", "arriving": True},
+        second={"station": "C", "arriving": True},
+        margin=minutes(5.5),
+    )
+    loop.turns.add(from_station="C", to_station="A", forbidden=True)
+    halt.track_groups.add(count=1)
+    add_fixed(problem, "P", ("CB", 70, 80), ("BA", 80, 90))
+    add_fixed(problem, "Q", ("CD", 110, 120))
+    add_fixed(problem, "R", ("DC", 110, 120))
+    add_fixed(problem, "S", ("BC", 130, 140), ("CD", 150, 160))
+    add_fixed(problem, "U", ("DC", 135, 145), ("CB", 145, 155))
+    turned_away = UnscheduledTrain(train_id="G", reason=REASON_TURN, blocking_station_ids=["B"])
+    return problem, timetable(problem, {"F": "AB#3600 BC#4920"}, unscheduled=[turned_away])

@@ -19,6 +19,10 @@ _LINES = r"""([chart, name]) => [...document.querySelectorAll(`#${chart} .scatte
     })
     // A train's line also runs on under its dwell bars.
     .filter(({ ends }) => !name.endsWith("runs") || ends[0][1] !== ends[1][1])"""
+_MARKERS = """(name) => [...document.querySelectorAll("#graph .scatterlayer .trace")]
+    .filter((trace) => trace.__data__[0].trace.name === name)
+    .flatMap((trace) => [...trace.querySelectorAll(".point")])
+    .map((point) => [point.getScreenCTM().e, point.getScreenCTM().f])"""
 # The words that the browser has broken across two lines.
 _BROKEN_WORDS = r"""() => {
     const walker = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
@@ -38,7 +42,7 @@ _TICKS = """(axis) => [...document.querySelectorAll(`#graph .${axis}tick text`)]
     .map((text) => {
         const { e, f } = text.getScreenCTM();
         const label = (text.querySelector(".line") ?? text).textContent;
-        return [label, axis === "x" ? e : f];
+        return [label.replace(/ \\[[\\d+]+]$/, ""), axis === "x" ? e : f];
     })"""
 
 
@@ -90,6 +94,16 @@ class Reader:
     def heights(self, trace):
         """How many pixels down the window each line begins."""
         return [line["ends"][0][1] for line in self.page.evaluate(_LINES, ["graph", trace])]
+
+    def marks(self, trace):
+        """The middle of each marker, in pixels of the window."""
+        return self.page.evaluate(_MARKERS, trace)
+
+    def lanes(self, trace, station):
+        """How many pixels below a station each level line near it lies."""
+        level = self._levels()[station]
+        ends = [line["ends"] for line in self.page.evaluate(_LINES, ["graph", trace])]
+        return [round(a[1] - level, 1) for a, b in ends if a[1] == b[1] and abs(a[1] - level) < 30]
 
     def gaps(self):
         """The pixels between each station and the next."""

@@ -107,8 +107,10 @@ def test_a_fixed_train_can_be_picked_though_it_shares_an_id_and_its_legs_do_not_
     assert line.text("#details tbody") == "B 00:40 A 00:52 B 02:50 A 03:02"
 
 
-def test_the_summary_and_the_network_count_series_and_fixed_trains(line):
-    assert "4 of 8,008 8 series · 2 fixed trains" in line.text("#summary-catalogue")
+def test_the_network_counts_series_and_fixed_trains(line):
+    assert line.text("#network-size").endswith(
+        "2 sections · 8 series · 2 fixed trains · 1 possession"
+    )
     assert line.texts("#network-measure button") == ["Trains", "With fixed trains"]
     line.press("#network-measure", "With fixed trains")
     [busiest] = line.edge_middles("load 5")

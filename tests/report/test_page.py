@@ -151,6 +151,15 @@ def test_the_summary_gives_the_gap_and_the_three_parts_of_the_cost(junction):
     )
 
 
+def test_waiting_follows_the_trains_scheduled_and_leads_to_the_longest(junction):
+    assert junction.texts("#summary h4") == ["Trains scheduled", "Waiting", "Cost", "Cost gap"]
+    assert junction.text("#summary-waiting").endswith(
+        "12 min a train Longest 25 min: T1 35 min in all · 1 train with none"
+    )
+    junction.press("#summary-waiting", "T1")
+    expect(junction.page.locator("#pick-train")).to_have_value("T1")
+
+
 def test_the_table_is_searched_by_any_station_on_the_way_and_sorted(junction):
     junction.page.fill("#trains input", "BRUCK calw")
     assert junction.first_column("#trains") == ["T1", "T2"]

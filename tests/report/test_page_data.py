@@ -60,12 +60,32 @@ def test_members_given_by_id_alone_make_the_same_page():
     assert [row.get("change") for row in whole["trains"]] == ["retimed", "added", None, None]
 
 
+def test_members_given_by_id_alone_get_their_allowances_also_in_the_earlier_timetable():
+    problem, timetable = plans.crossing()
+    previous = plans.timetable(problem, {"F": "AB#3600 BC#4320"})
+    whole = page_data(problem, timetable, previous)
+    for run in (*timetable.runs, *previous.runs):
+        for leg in run.legs:
+            leg.CopyFrom(type(leg)(id=leg.id))
+    assert page_data(problem, timetable, previous) == whole
+    now, before = whole["subthreads"], whole["trains"][0]["previousLegs"]
+    assert (running_minutes(now), running_minutes(before)) == ([13, 13], [12, 11])
+
+
+def running_minutes(legs):
+    return [(b - a) / 60 for a, b in zip(legs["departure"], legs["arrival"], strict=True)]
+
+
+def test_a_begun_leg_keeps_the_arrival_that_it_had():
+    problem, timetable = plans.crossing()
+    timetable.runs[0].legs[0].arrival_time.seconds -= 60
+    assert running_minutes(page_data(problem, timetable, None)["subthreads"]) == [12, 13]
+
+
 def test_only_the_members_that_trains_take_are_written_out():
-    problem, timetable = plans.open_line()
-    for series in problem.series:
-        series.end_time.seconds += 60 * 1_000_000
+    problem, timetable = plans.crossing()
     data = page_data(problem, timetable, None)
-    assert data["series"]["memberCount"] == [1_001_001] * 8
+    assert data["subthreads"]["id"] == ["AB#3600", "BC#4920"]
     assert len(json.dumps(data)) < 5000
 
 

@@ -50,6 +50,10 @@ def test_a_train_that_turns_back_through_its_origin_has_the_stations_in_line(pag
     assert "Running 440 1 h 20 min × 1 to 10" in page.text("#summary-cost")
 
 
+def test_the_dwell_that_a_stop_asks_for_is_not_waiting(page):
+    assert "Longest 10 min: branch" in page.text("#summary-waiting")
+
+
 def test_an_unscheduled_round_trip_is_shown_on_the_way_to_its_stop(page):
     page.pick_train("late")
     assert page.stations() in (list("AJT"), list("TJA"))

@@ -16,7 +16,8 @@ from railthread.v1.problem_pb2 import (
 )
 from railthread.v1.timetable_pb2 import Reason, UnscheduledTrain
 from railthread_server.report.clock_changes import clock_changes
-from railthread_server.rules import find_stops, interval_of, member_count
+from railthread_server.report.spots import Spot
+from railthread_server.rules import find_stops, interval_of
 
 Json = dict[str, object]
 
@@ -54,7 +55,6 @@ class Encoder:
             "end": [self._time(each.end_time) for each in series],
             "interval": [interval_of(each) for each in series],
             "runningTime": [each.running_time.seconds for each in series],
-            "memberCount": [member_count(each) for each in series],
         }
 
     def fixed_train(self, train: FixedTrain) -> Json:
@@ -109,6 +109,11 @@ class Encoder:
             "explanation": train.explanation,
             "blockingTrainIds": list(train.blocking_train_ids),
             "blockingFixedTrainIds": list(train.blocking_fixed_train_ids),
+            "blockingStations": [
+                self.station_number[station]
+                for station in train.blocking_station_ids
+                if station in self.station_number
+            ],
             "usableClasses": list(train.usable_train_classes),
             "strandedAt": self.station_number.get(train.stranded_at),
         }
@@ -121,6 +126,18 @@ class Encoder:
             "start": self._time(possession.start_time),
             "end": self._time(possession.end_time),
         }
+
+    def spot(self, spot: Spot) -> Json:
+        station, time, neighbour, share = spot.place
+        row: Json = {
+            "station": self.station_number[station],
+            "time": self._moment(time),
+            "trains": spot.trains,
+            "what": spot.what,
+        }
+        if neighbour:
+            row |= {"neighbour": self.station_number[neighbour], "share": round(share, 3)}
+        return row if spot.spare is None else row | {"spare": spot.spare}
 
     def clock(self, time_zone: str) -> Json:
         """Return the zone's offsets for all times encoded so far. Call this last."""
@@ -139,6 +156,7 @@ class Encoder:
             "minDwell": stop.min_dwell.seconds,
             "length": stop.length_metres,
             "mass": stop.mass_tonnes,
+            "inSiding": stop.in_siding,
         }
         if stop.HasField("max_dwell"):
             row["maxDwell"] = stop.max_dwell.seconds
@@ -163,10 +181,13 @@ class Encoder:
         }
 
     def _time(self, timestamp: Timestamp) -> int:
+        return self._moment(timestamp.seconds)
+
+    def _moment(self, seconds: int) -> int:
         if not self._moments:
-            self._epoch = timestamp.seconds
-        self._moments.add(timestamp.seconds)
-        return timestamp.seconds - self._epoch
+            self._epoch = seconds
+        self._moments.add(seconds)
+        return seconds - self._epoch
 
 
 def _limits(legs: Sequence[Subthread | SubthreadSeries]) -> Json:

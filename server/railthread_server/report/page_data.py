@@ -16,14 +16,16 @@ from railthread_server.comparison import find_changes, read_previous, stated_leg
 from railthread_server.report.encoder import Encoder, Json, encode_weights
 from railthread_server.report.network_data import all_stations, network_data, ways_in_use
 from railthread_server.report.quality import describe_quality
-from railthread_server.rules import Subthreads
+from railthread_server.report.spots import find_fixed_conflicts, find_tight_spots, tight_under
+from railthread_server.rules.legs import Chain, LegResolver, find_stops
 
 _EQUAL_WEIGHTS = Weights(running=1, dwell=1, origin_wait=1)
 
 
 def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None) -> Json:
     """Return the page's data. The arguments are those of `render_report`."""
-    timetable = _with_whole_legs(problem, timetable)
+    chains = _read_chains(problem, timetable)
+    timetable = _with_whole_legs(timetable, chains)
     held = {train_id: legs for train_id, _, legs in stated_legs(timetable)}
     changes = []
     if previous is not None:
@@ -32,21 +34,25 @@ def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None
     subthread_number = {leg.id: number for number, leg in enumerate(subthreads)}
     ways = ways_in_use(problem, subthreads)
     stations = all_stations(problem, ways, chain(*(change.previous_legs for change in changes)))
+    spots = [*find_tight_spots(problem, chains.values()), *find_fixed_conflicts(problem)]
     encoder = Encoder(stations)
     data: Json = {
         "summary": _summary(problem, timetable),
         "comparesWithPrevious": previous is not None,
         **network_data(problem, stations, ways, encoder.station_number),
         "subthreads": encoder.subthreads(subthreads),
-        "listedCount": len(problem.subthreads),
         "series": encoder.series(problem.series),
         "fixedTrains": [encoder.fixed_train(train) for train in problem.fixed_trains if train.legs],
         "possessions": [encoder.possession(possession) for possession in problem.possessions],
+        "spots": [encoder.spot(spot) for spot in spots],
+        "warnings": [warning.description for warning in timetable.warnings],
     }
 
     trains = {train.id: encoder.request(train, held.get(train.id, ())) for train in problem.trains}
-    for train_id, legs in held.items():
+    for train_id, (_, _, legs, _) in chains.items():
         trains[train_id]["legs"] = [subthread_number[leg.id] for leg in legs]
+        if any(allowances := [leg.arrival - leg.departure - leg.slot.running for leg in legs]):
+            trains[train_id]["allowances"] = allowances
     for unscheduled in timetable.unscheduled:
         trains[unscheduled.train_id]["unscheduled"] = encoder.reason(unscheduled)
     for change in changes:
@@ -59,17 +65,26 @@ def page_data(problem: Problem, timetable: Timetable, previous: Timetable | None
     return data | {"trains": list(trains.values()), "clock": encoder.clock(problem.time_zone)}
 
 
-def _with_whole_legs(problem: Problem, timetable: Timetable) -> Timetable:
-    """Return a copy with each leg as the problem has it, since a leg may give only its id.
+def _read_chains(problem: Problem, timetable: Timetable) -> dict[str, Chain]:
+    """Return each train's legs as the problem has them, lengthened. A leg may give only its id.
 
-    A begun leg that the problem has dropped stays as it is stated.
+    Any leg may have begun. So one that the problem has dropped stays as it is stated, and so does
+    an arrival that the allowances permit.
     """
-    catalogue = Subthreads(problem)
+    resolver, trains = LegResolver(problem, math.inf), {train.id: train for train in problem.trains}
+    chains = {}
+    for train_id, path, stated in stated_legs(timetable):
+        train = trains[train_id]
+        legs, _ = resolver.resolve(path, stated, train)
+        chains[train_id] = Chain(path, train, legs, find_stops(train, (leg.end for leg in legs)))
+    return chains
+
+
+def _with_whole_legs(timetable: Timetable, chains: dict[str, Chain]) -> Timetable:
     timetable = deepcopy(timetable)
-    for _, _, legs in stated_legs(timetable):
-        for leg in legs:
-            if subthread := catalogue.get(leg.id):
-                leg.CopyFrom(subthread)
+    for train_id, _, legs in stated_legs(timetable):
+        for stated, leg in zip(legs, chains[train_id].legs, strict=True):
+            stated.CopyFrom(leg.subthread)
     return timetable
 
 
@@ -84,5 +99,6 @@ def _summary(problem: Problem, timetable: Timetable) -> Json:
         "servedPriorityBound": (
             timetable.served_priority_bound if timetable.HasField("served_priority_bound") else None
         ),
+        "tightUnder": tight_under(problem),
         "weights": encode_weights(weights),
     }

@@ -8,13 +8,14 @@ export const INK = "#16222f";
 export const MUTED = "#5b6b7c";
 export const BLUE = "#1463b8";
 export const RED = "#b4232a";
+export const AMBER = "#e6a100";
 export const FIXED_GREY = "#98a2ad";
 
 /** A text shadow that keeps a label readable where it lies on a line. */
 export const TEXT_HALO = "0 0 2px #fff, 0 0 2px #fff, 0 0 2px #fff";
 
-// Red is kept for possessions and stranded trains, and grey for fixed trains. All of these are dark
-// enough for labels.
+// Red is kept for possessions, conflicts and stranded trains, and grey for fixed trains. All of these
+// are dark enough for labels.
 const [GREEN, ORANGE, MAGENTA] = ["#13874b", "#d96b00", "#b0208a"];
 const CLASS_COLOURS = [BLUE, ORANGE, GREEN, MAGENTA, "#008c99", "#6a3fc2", "#96552a", "#7d8200"];
 const LEAST_BAND_SECONDS = 300;
@@ -47,7 +48,7 @@ function bandWidth(values, steps) {
 const roundDuration = (seconds) => duration(seconds).replace(" 00 min", "");
 
 function waitingScheme() {
-  const waiting = (train) => train.originWait + train.dwell;
+  const waiting = (train) => train.waiting;
   const width = bandWidth(scheduled.map(waiting), 6);
   const upTo = (seconds, colour) =>
     band(`up to ${roundDuration(seconds)}`, colour, (train) => waiting(train) <= seconds);

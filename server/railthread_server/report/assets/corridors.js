@@ -18,6 +18,10 @@ export function edgesWithin(corridor) {
   );
 }
 
+/** Whether a corridor has a spot's station and, if it is on a track, the other end of that. */
+export const isOnCorridor = ({ station, edge }, corridor) =>
+  (edge ? [edge.a, edge.b] : [station]).every((end) => corridor.includes(end));
+
 /** In kilometres, in a straight line. Both stations must have coordinates. */
 export const distanceBetween = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
 

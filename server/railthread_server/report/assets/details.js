@@ -3,6 +3,7 @@
 import { day, dayAndTime, isSameDay, timeOfDay } from "report/time_format.js";
 import { corridorAlong, edgesAlong, edgesWithin } from "report/corridors.js";
 import { button, byId, element, facts, fill } from "report/dom.js";
+import { spots } from "report/plan.js";
 import { onSelection, pickTrain, select, selection } from "report/selection.js";
 import { plainTable } from "report/table.js";
 import {
@@ -13,7 +14,7 @@ import {
   trainLink,
   trainSwatch,
 } from "report/train_parts.js";
-import { count, duration, journey, lengthAndMass, number } from "report/text_format.js";
+import { count, duration, journey, lengthAndMass, number, placeName } from "report/text_format.js";
 import { stopFacts } from "report/tooltips.js";
 
 const heading = (text) => element("h4", {}, text);
@@ -54,6 +55,11 @@ function itinerary(legs) {
   );
 }
 
+function leastSpare(train) {
+  const tightest = spots.find(({ isTight, trains }) => isTight && trains[0] === train);
+  return tightest && `${duration(tightest.spare)}, at ${placeName(tightest)}`;
+}
+
 function trainDetails(train) {
   const { unscheduled, legs, previousLegs } = train;
   return [
@@ -92,6 +98,7 @@ function trainDetails(train) {
       Running: ifSet(train.running, duration),
       Dwell: ifSet(train.dwell, duration),
       "Origin wait": ifSet(train.originWait, duration),
+      "Least to spare": leastSpare(train),
       Cost: ifSet(train.cost, number),
       Priority: ifSet(train.priority, number),
       "Length, mass": lengthAndMass(train.length, train.mass),

@@ -1,19 +1,22 @@
 // The train graph: time across, the stations of a corridor down.
 
-import { Chart, collisionChecker, textWidth } from "report/chart.js";
+import { Chart, collisionChecker } from "report/chart.js";
 import { colourOf, paler } from "report/colours.js";
 import { byId } from "report/dom.js";
 import {
   dayMarkers,
   stationAxis,
   stationLabel,
+  stationLabelWidth,
+  stationsToName,
   timeAxis,
   trainLabeller,
 } from "report/graph_labels.js";
-import { END_MARGIN, laneShifter, levelsOf } from "report/graph_layout.js";
+import { END_MARGIN, lanesIn, levelsOf } from "report/graph_layout.js";
 import { graphOptions, setUpLegend, showKeys } from "report/graph_legend.js";
 import { marksOn } from "report/graph_marks.js";
 import { minuteTrace } from "report/graph_minutes.js";
+import { showTrackNotes } from "report/graph_notes.js";
 import {
   TRACK_DIAGRAM_PIXELS,
   possessionBlock,
@@ -52,15 +55,19 @@ function busiestHours({ runs, period }, { width }) {
   return padded([best, best + span], 0.01, 0);
 }
 
-/** The marks with only those lines that touch a period, and with standing trains in their lanes. */
-function marksToDraw(marks, levels, [start, end], view) {
-  const shift = laneShifter(levels, marks.dwells, view);
-  const kinds = ["free", "closed", "runs", "dwells", "ends", "stops", "previous"];
+/** The marks with only those lines that touch a period, and with trains and tracks in their lanes. */
+function marksToDraw(marks, levels, named, [start, end], view) {
+  const { shift, tracksOf } = lanesIn(levels, view);
+  const kinds = "free closed runs dwells ends stops previous tight conflicts".split(" ");
   const near = (kind) => marks[kind].filter(({ x0, x1 }) => x0 <= end && start <= x1).map(shift);
   const drawn = Object.fromEntries(kinds.map((kind) => [kind, near(kind)]));
   // A passenger service has thousands of short stops, whose bars would be too small to see.
   const shortest = (LEAST_DWELL_PIXELS * (view.x[1] - view.x[0])) / view.width;
   drawn.dwells = drawn.dwells.filter(({ train, x0, x1 }) => !train.isFixed || x1 - x0 >= shortest);
+  drawn.tracks = named.flatMap((station) => {
+    const line = { x0: start, x1: end, y0: levels.get(station), y1: levels.get(station) };
+    return tracksOf(station).map((lane) => shift({ ...line, lane0: lane, lane1: lane }));
+  });
   return { ...marks, ...drawn };
 }
 
@@ -99,15 +106,22 @@ function scene({ corridor, train: picked, focus }) {
     stranded: marks.stranded.length,
     wait: marks.waits.length,
     stops: marks.stops.length,
+    stationTracks: corridor.some((station) => station.trackCount),
+    tight: marks.tight.length,
+    conflicts: marks.conflicts.length,
   });
+  showTrackNotes(corridor);
   if (!graphOptions.showsFree) Object.assign(marks, { free: [], closed: [] });
+  if (!graphOptions.showsTight) marks.tight = [];
+  if (!graphOptions.showsConflicts) marks.conflicts = [];
 
   const home = { x: padded(marks.period, 0.01, 600), y: [-1 - END_MARGIN, END_MARGIN] };
   // On a phone, long names are shortened to leave most of the width to the graph.
   const namePixels = byId("graph").clientWidth / 4;
   const names = new Map(corridor.map((station) => [station, stationLabel(station, namePixels)]));
-  const widestName = extent([...names.values()].map(textWidth))[1];
+  const widestName = extent([...names].map(stationLabelWidth))[1];
   const standoff = stretches.length ? TRACK_DIAGRAM_PIXELS : 4;
+  const blocking = picked?.blockingStations ?? [];
   return {
     margin: { l: widestName + standoff + 14, r: 20, t: 20, b: 46 },
     home: () => home,
@@ -119,13 +133,14 @@ function scene({ corridor, train: picked, focus }) {
     render(view) {
       // One screen to either side is drawn too, so that it is there while panning.
       const reach = padded(view.x, 1, 0);
-      const drawn = marksToDraw(marks, levels, reach, view);
+      const named = stationsToName(levels, blocking, view);
+      const drawn = marksToDraw(marks, levels, named, reach, view);
       const { minutes, labels } = lettering(drawn, picked, view);
       const days = dayMarkers(view);
       return {
-        traces: [...traces(drawn, picked, reach), minutes],
+        traces: [...traces(drawn, picked), minutes],
         targets: [
-          [...drawn.stranded, ...drawn.stops],
+          [...drawn.stranded, ...drawn.stops, ...drawn.conflicts, ...drawn.tight],
           [...drawn.waits, ...drawn.runs, ...drawn.dwells],
           drawn.previous,
           [...drawn.free, ...drawn.closed],
@@ -134,7 +149,7 @@ function scene({ corridor, train: picked, focus }) {
           drawn.sections,
         ],
         xaxis: timeAxis(view),
-        yaxis: stationAxis(levels, names, standoff, view),
+        yaxis: stationAxis(levels, names, named, blocking, standoff),
         shapes: [
           ...stretches.flatMap(trackShapes),
           ...days.shapes,

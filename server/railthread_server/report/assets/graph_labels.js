@@ -9,7 +9,8 @@ import {
   roundTimes,
   timeOfDay,
 } from "report/time_format.js";
-import { MUTED, TEXT_HALO } from "report/colours.js";
+import { BLUE, MUTED, RED, TEXT_HALO } from "report/colours.js";
+import { byImportance } from "report/plan.js";
 
 const MAX_TRAIN_LABELS = 60; // Plotly takes a few milliseconds for each.
 const MAX_NAME_LETTERS = 28;
@@ -25,6 +26,17 @@ export function stationLabel({ name }, pixels) {
   while (letters > 4 && textWidth(shortened(name, letters)) > pixels) letters -= 1;
   return shortened(name, letters);
 }
+
+// With more groups than this, only the sum of a station's tracks is written beside its name.
+const MAX_GROUPS_WRITTEN = 2;
+
+function trackFigure({ groups, trackCount }) {
+  const counts =
+    groups.length > MAX_GROUPS_WRITTEN ? [trackCount] : groups.map(({ count }) => count);
+  return trackCount ? ` [${counts.join("+")}]` : "";
+}
+
+export const stationLabelWidth = ([station, name]) => textWidth(name + trackFigure(station));
 
 export function timeAxis({ x: [start, end], width }) {
   const span = end - start;
@@ -54,27 +66,28 @@ export function timeAxis({ x: [start, end], width }) {
   };
 }
 
-/** Names as many stations as have room: the ends, then those where trains can stand. */
-export function stationAxis(levels, names, standoff, { toPixels }) {
+/** As many stations as have room for a name: those in a train's way, the ends, the main ones. */
+export function stationsToName(levels, blocking, { toPixels }) {
   const stations = [...levels.keys()];
-  const canStand = (station) => station.maxStanding !== 0;
   const tryPlace = collisionChecker();
-  const byImportance = [
-    stations[0],
-    stations.at(-1),
-    ...stations.toSorted((a, b) => canStand(b) - canStand(a) || b.load - a.load),
-  ];
-  const named = new Set(
-    byImportance.filter((station) => tryPlace(0, toPixels(0, levels.get(station))[1], 1, 11.5)),
+  return [...blocking, stations[0], stations.at(-1), ...stations.toSorted(byImportance)].filter(
+    (station) => levels.has(station) && tryPlace(0, toPixels(0, levels.get(station))[1], 1, 11.5),
   );
+}
+
+export function stationAxis(levels, names, named, blocking, standoff) {
   const label = (station) => {
-    const name = escapeLabel(names.get(station));
-    return canStand(station) ? name : `<i style="color:${MUTED};font-size:11px">${name}</i>`;
+    let name = escapeLabel(names.get(station));
+    if (blocking.includes(station)) name = `<span style="color:${RED}">${name}</span>`;
+    if (station.maxStanding === 0) name = `<i style="color:${MUTED};font-size:11px">${name}</i>`;
+    const tracks = trackFigure(station);
+    return tracks ? `${name}<span style="color:${BLUE};font-size:10px">${tracks}</span>` : name;
   };
   return {
     ...FRAME,
-    tickvals: [...levels.values()],
-    ticktext: stations.map((station) => (named.has(station) ? label(station) : " ")),
+    tickvals: named.map((station) => levels.get(station)),
+    ticktext: named.map(label),
+    minor: { tickvals: [...levels.values()], showgrid: true, gridcolor: "#f1f3f6" },
     ticks: "outside",
     ticklen: standoff,
     tickcolor: "#c3ccd7",

@@ -2,6 +2,8 @@
 
 import { bandsInUse, schemes, useScheme } from "report/colours.js";
 import { byId, choiceButtons, element, fill } from "report/dom.js";
+import { summary } from "report/plan.js";
+import { duration } from "report/text_format.js";
 import { recolourSwatches } from "report/train_parts.js";
 
 const SPACINGS = [
@@ -10,7 +12,12 @@ const SPACINGS = [
 ];
 
 /** What the reader has chosen in the legend. */
-export const graphOptions = { byDistance: false, showsFree: true };
+export const graphOptions = {
+  byDistance: false,
+  showsFree: true,
+  showsTight: true,
+  showsConflicts: true,
+};
 
 function showColourKeys() {
   const key = ({ label, colour }) =>
@@ -41,6 +48,8 @@ export function setUpLegend(redraw) {
     byId("pick-spacing"),
     choiceButtons(SPACINGS, ({ byDistance }) => choose({ byDistance })),
   );
-  byId("show-free").onchange = ({ target }) => choose({ showsFree: target.checked });
+  for (const box of document.querySelectorAll("#graph-section [data-option]"))
+    box.onchange = () => choose({ [box.dataset.option]: box.checked });
+  byId("tight-under").textContent = duration(summary.tightUnder);
   showColourKeys();
 }

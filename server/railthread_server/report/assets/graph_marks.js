@@ -1,10 +1,10 @@
-// Turns the legs, dwells and possessions of a corridor into marks in time (x) and distance (y).
+// Turns what happens on a corridor into marks in time (x) and distance (y).
 
 import { point } from "report/chart.js";
-import { edgesAlong, edgesWithin } from "report/corridors.js";
-import { assignLanes } from "report/graph_layout.js";
-import { changed, extent, possessions, stranded } from "report/plan.js";
+import { edgesAlong, edgesWithin, isOnCorridor } from "report/corridors.js";
+import { changed, extent, possessions, spots, stranded } from "report/plan.js";
 import { select } from "report/selection.js";
+import { layoutOf } from "report/station_tracks.js";
 import * as tooltips from "report/tooltips.js";
 
 // Marks that span the whole graph reach this far beyond its period.
@@ -28,6 +28,9 @@ const describeStand = ({ inward: { stop } }) =>
 class MarkMaker {
   constructor(levels) {
     this.levels = levels;
+    this.visits = [...levels.keys()].flatMap((station) => layoutOf(station).visits);
+    this.laneBefore = new Map(this.visits.map(({ onward, lane }) => [onward, lane]));
+    this.laneAfter = new Map(this.visits.map(({ inward, lane }) => [inward, lane]));
   }
 
   isOn = (leg) => this.levels.has(leg.from) && this.levels.has(leg.to);
@@ -36,65 +39,49 @@ class MarkMaker {
     return { x0: departure, y0: this.levels.get(from), x1: arrival, y1: this.levels.get(to) };
   }
 
-  at(station, start, end = start) {
-    return this.along({ from: station, to: station, departure: start, arrival: end });
-  }
-
-  /** Where a train stands on the corridor between two of the legs. A fixed train's may not meet. */
-  stands(train, legs) {
-    return legs.slice(1).flatMap((onward, index) => {
-      const inward = legs[index];
-      const [station, start, end] = [onward.from, inward.arrival, onward.departure];
-      const isShown = inward.to === station && (this.isOn(inward) || this.isOn(onward));
-      return isShown && start < end ? { train, station, start, end, inward, onward } : [];
-    });
+  at(station, start, end = start, lane = 0) {
+    const level = this.levels.get(station);
+    return { x0: start, y0: level, x1: end, y1: level, lane0: lane, lane1: lane };
   }
 
   dwell({ train, station, start, end, lane }, describe) {
-    const place = { ...this.at(station, start, end), station, lane0: lane, lane1: lane };
+    const place = { ...this.at(station, start, end, lane), station };
     return clickable(train, place, () => describe(train, station, start, end));
   }
 
-  /** A point in the middle of each stop that a train makes on the corridor. */
-  stops(train, standAfter) {
-    return train.legs.flatMap((leg, index) => {
-      if (!leg.stop || !this.levels.has(leg.to)) return [];
-      const [start, end] = [leg.arrival, train.legs[index + 1]?.departure ?? leg.arrival];
-      const lane = standAfter.get(leg)?.lane;
-      const place = { ...this.at(leg.to, (start + end) / 2), lane0: lane, lane1: lane };
-      return clickable(train, place, () => tooltips.describeStop(train, leg.stop, start, end));
-    });
+  /** A point in the middle of a stop. */
+  stop({ train, station, start, end, lane, inward }) {
+    const place = this.at(station, (start + end) / 2, undefined, lane);
+    return clickable(train, place, () => tooltips.describeStop(train, inward.stop, start, end));
   }
 
-  /** The runs, dwells, stops and journey ends of the trains that take the legs. */
+  run(leg) {
+    return {
+      ...clickable(leg.train, this.along(leg), () => tooltips.describeLeg(leg)),
+      leg,
+      lane0: this.laneBefore.get(leg),
+      lane1: this.laneAfter.get(leg),
+      onward: leg.next && this.isOn(leg.next) ? leg.next : null,
+    };
+  }
+
+  /** The runs and journey ends of the trains that take the legs, and all stands and stops. */
   trains(legs) {
     const trains = trainsOf(legs);
-    const stands = trains.flatMap((train) => this.stands(train, train.legs));
-    // Freight chooses its lanes before the fixed trains, and so mostly keeps the station's line.
-    assignLanes(stands.sort((a, b) => a.train.isFixed - b.train.isFixed || a.start - b.start));
-    const standBefore = new Map(stands.map((stand) => [stand.onward, stand]));
-    const standAfter = new Map(stands.map((stand) => [stand.inward, stand]));
-    const run = (leg, index, journey) => {
-      const next = journey[index + 1];
-      const goesOn = next?.from === leg.to && next.departure >= leg.arrival && this.isOn(next);
-      return {
-        ...clickable(leg.train, this.along(leg), () => tooltips.describeLeg(leg)),
-        leg,
-        lane0: standBefore.get(leg)?.lane,
-        lane1: standAfter.get(leg)?.lane,
-        onward: goesOn ? next : null,
-      };
-    };
-    const end = (train, station, time) => ({ ...this.at(station, time), train });
+    const end = (train, station, time, lane) => ({ ...this.at(station, time, time, lane), train });
     return {
-      runs: trains.flatMap((train) => train.legs.map(run).filter(({ leg }) => this.isOn(leg))),
-      dwells: stands.map((stand) => this.dwell(stand, describeStand(stand))),
-      stops: trains.flatMap((train) => this.stops(train, standAfter)),
+      runs: trains.flatMap((train) => train.legs.filter(this.isOn).map((leg) => this.run(leg))),
+      // A train that only crosses the corridor is drawn where it stands, since it takes room there.
+      dwells: this.visits
+        .filter((visit) => visit.start < visit.end)
+        .map((stand) => this.dwell(stand, describeStand(stand))),
+      stops: this.visits.filter(({ inward }) => inward?.stop).map((visit) => this.stop(visit)),
       ends: trains.flatMap((train) => {
         const [first, last] = [train.legs[0], train.legs.at(-1)];
+        const arrives = this.isOn(last) && !train.strandedAt;
         return [
-          this.isOn(first) && end(train, first.from, first.departure),
-          this.isOn(last) && !train.strandedAt && end(train, last.to, last.arrival),
+          this.isOn(first) && end(train, first.from, first.departure, this.laneBefore.get(first)),
+          arrives && end(train, last.to, last.arrival, this.laneAfter.get(last)),
         ].filter(Boolean);
       }),
     };
@@ -103,11 +90,23 @@ class MarkMaker {
   previous(train) {
     const run = (leg) =>
       clickable(train, this.along(leg), () => tooltips.describePreviousLeg(train, leg));
-    const dwell = (stand) => this.dwell(stand, tooltips.describePreviousDwell);
+    const stands = (leg) =>
+      leg.next?.departure > leg.arrival && (this.isOn(leg) || this.isOn(leg.next));
+    const dwell = ({ to: station, arrival: start, next }) =>
+      this.dwell({ train, station, start, end: next.departure }, tooltips.describePreviousDwell);
     return [
       ...train.previousLegs.filter(this.isOn).map(run),
-      ...this.stands(train, train.previousLegs).map(dwell),
+      ...train.previousLegs.filter(stands).map(dwell),
     ];
+  }
+
+  /** A spot at its station or, with a `share` of the way to the next, on the line. */
+  spot(spot) {
+    const { station, edge, time, share, trains } = spot;
+    const level = this.levels.get(station);
+    const far = share ? this.levels.get(edge.a === station ? edge.b : edge.a) : level;
+    const place = { ...point(time, level + (share ?? 0) * (far - level)), trains };
+    return clickable(trains[0], place, () => tooltips.describeSpot(spot));
   }
 
   stranded(train) {
@@ -142,6 +141,9 @@ export function marksOn(corridor, levels, picked) {
   const subthreads = edges.flatMap((edge) => edge.subthreads);
   const unused = subthreads.filter((leg) => !leg.train);
   const unusedMark = (leg) => ({ ...make.along(leg), describe: () => tooltips.describeLeg(leg) });
+  const spotsHere = spots.filter(
+    (spot) => isOnCorridor(spot, corridor) && (!picked || spot.trains.includes(picked)),
+  );
   const marks = {
     free: unused.filter((leg) => !leg.isClosed).map(unusedMark),
     closed: unused.filter((leg) => leg.isClosed).map(unusedMark),
@@ -149,6 +151,8 @@ export function marksOn(corridor, levels, picked) {
       ...subthreads.filter((leg) => leg.train),
       ...edges.flatMap((edge) => edge.fixedLegs),
     ]),
+    tight: spotsHere.filter((spot) => spot.isTight).map((spot) => make.spot(spot)),
+    conflicts: spotsHere.filter((spot) => !spot.isTight).map((spot) => make.spot(spot)),
     previous: changed.flatMap((train) => make.previous(train)),
     stranded: stranded
       .filter((train) => levels.has(train.strandedAt))
@@ -158,7 +162,7 @@ export function marksOn(corridor, levels, picked) {
       .map((possession) => make.possession(possession)),
   };
 
-  const drawn = [marks.free, marks.closed, marks.runs, marks.dwells, marks.previous].flat();
+  const drawn = [marks.free, marks.closed, marks.runs, marks.previous].flat();
   const times = drawn.length
     ? drawn.flatMap(({ x0, x1 }) => [x0, x1])
     : edges.flatMap((edge) => edge.series).flatMap(({ start, end }) => [start, end]);

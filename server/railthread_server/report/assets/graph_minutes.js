@@ -38,11 +38,11 @@ export function minuteTrace(runs, dwells, { view, colour, tryPlace }) {
   }
 
   if (60 / secondsAPixel >= LEAST_PIXELS_A_MINUTE) {
-    for (const { train, leg, x0, y0, x1, y1, lane0, onward } of runs) {
+    for (const { train, leg, x0, y0, x1, y1, onward } of runs) {
       const down = y1 < y0 ? OFFSET_PIXELS : -OFFSET_PIXELS;
       const hasRoom = Math.abs(y1 - y0) / yAPixel >= LEAST_SECTION_PIXELS;
       if (!hasRoom && train.isFixed) continue;
-      const starts = lane0 !== undefined || leg === train.legs[0];
+      const starts = leg.before?.arrival !== x0;
       if (hasRoom || starts) write(train, leg.from, x0, y0, -OFFSET_PIXELS / 2, down);
       if (onward?.departure !== x1) write(train, leg.to, x1, y1, OFFSET_PIXELS / 2, -down);
     }

@@ -1,10 +1,12 @@
 // Styles the marks of the train graph as Plotly traces and shapes.
 
 import { lineTrace, markerTrace } from "report/chart.js";
-import { FIXED_GREY, INK, MUTED, RED, colourOf } from "report/colours.js";
+import { AMBER, FIXED_GREY, INK, MUTED, RED, colourOf } from "report/colours.js";
 
 // With more free subthreads than this in view, they are drawn paler, or they would hide the trains.
 const MANY_FREE_SUBTHREADS = 2500;
+// With more spots than this in view, they are drawn smaller, for the same reason.
+const MANY_SPOTS = 120;
 // A track diagram shows up to this many parallel tracks, so many pixels apart.
 const MAX_TRACKS_DRAWN = 4;
 const TRACK_PIXELS = 3.5;
@@ -47,18 +49,22 @@ function trainTraces(name, marks, isWanted, { width, opacity = 1, colour }) {
 }
 
 /** The traces from the bottom up: stations, free subthreads, fixed trains, freight, the picked. */
-export function traces(marks, picked, [earliest, latest]) {
+export function traces(marks, picked) {
   const ofPicked = (list) => list.filter(({ train }) => train === picked);
   const isBlocker = (train) => Boolean(picked?.blockers.includes(train));
   const isOther = (train) => train !== picked && !isBlocker(train);
   const color = picked && colourOf(picked);
   const opacity = picked ? 0.4 : 1;
   const freeColour = marks.free.length > MANY_FREE_SUBTHREADS ? "#d8dfe7" : "#c3ccd7";
-  const loops = marks.stations
-    .filter(({ station }) => station.maxStanding !== 0)
-    .map((mark) => ({ ...mark, x0: earliest, x1: latest }));
+  const spotScale = marks.tight.length + marks.conflicts.length > MANY_SPOTS ? 0.6 : 1;
   return [
-    lineTrace("stations", loops, { color: "#c3ccd7", width: 1 }),
+    lineTrace("stations", marks.tracks, { color: "#c3ccd7", width: 1 }),
+    // Under the trains, so that it hides none of the lines that it is about.
+    markerTrace("tight", marks.tight, {
+      color: `${AMBER}66`,
+      size: 14 * spotScale,
+      line: { color: AMBER, width: 1 },
+    }),
     lineTrace("free", marks.free, { color: freeColour, width: 0.8 }),
     lineTrace("closed", marks.closed, { color: "#e39ca0", width: 0.8 }),
     ...trainTraces("fixed", marks, (train) => train.isFixed && isOther(train), {
@@ -87,6 +93,12 @@ export function traces(marks, picked, [earliest, latest]) {
     lineTrace("wait", marks.waits, { color, width: 3, dash: "2px,3px" }),
     markerTrace("ready", marks.waits, { color: "#fff", size: 8, line: { color, width: 2 } }),
     ...trainTraces("picked", marks, (train) => train === picked, { width: 3 }),
+    markerTrace("conflicts", marks.conflicts, {
+      symbol: "triangle-up-open",
+      color: RED,
+      size: 10 * spotScale,
+      line: { width: 1.5 * spotScale },
+    }),
     markerTrace("stranded", marks.stranded, {
       symbol: "x",
       color: RED,

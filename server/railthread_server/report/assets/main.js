@@ -8,6 +8,7 @@ import { setUpNetwork } from "report/network.js";
 import { setUpPickers } from "report/pickers.js";
 import { possessions, stranded } from "report/plan.js";
 import { pickCorridor } from "report/selection.js";
+import { showSpots } from "report/spots.js";
 import { showSummary } from "report/summary.js";
 import { showTrains, showUnscheduled } from "report/train_tables.js";
 
@@ -24,6 +25,7 @@ for (const event of PRINT_EVENTS)
 showSummary();
 showTrains();
 showUnscheduled();
+showSpots();
 
 const corridors = suggestedCorridors();
 setUpPickers(corridors);

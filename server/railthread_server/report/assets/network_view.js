@@ -1,12 +1,12 @@
 // Chooses the part of the network to show, and the stations that get a dot and a name.
 
 import { escapeLabel, shortened, collisionChecker, textWidth } from "report/chart.js";
-import { extent, stations } from "report/plan.js";
+import { byImportance, extent, stations } from "report/plan.js";
 
 const MAX_DOTS = 200;
 const MAX_CROWDED_LABELS = 36;
 
-const busiestFirst = [...stations].sort((a, b) => b.load - a.load || b.edgeTo.size - a.edgeTo.size);
+const mainFirst = stations.toSorted(byImportance);
 
 /** Ranges that hold the given stations, at one scale in both directions. */
 function rangesAround(shown, { width, height }) {
@@ -40,7 +40,7 @@ export function busyRegion(size) {
 
 /** In a crowded view only named and lone stations get a dot, or dots would hide the edges. */
 export function stationsInView({ x, y, width, toPixels }) {
-  const inView = busiestFirst.filter(
+  const inView = mainFirst.filter(
     (at) => x[0] <= at.x && at.x <= x[1] && y[0] <= at.y && at.y <= y[1],
   );
   const isCrowded = inView.length > MAX_DOTS;

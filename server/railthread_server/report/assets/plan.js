@@ -2,7 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 
-export const { clock, summary, comparesWithPrevious, listedCount } = data;
+export const { clock, summary, comparesWithPrevious, listsTracks, warnings } = data;
 
 export const sum = (items, value) => items.reduce((total, item) => total + value(item), 0);
 
@@ -19,6 +19,13 @@ function median(values) {
 }
 
 export const stations = data.stations.map((row) => ({ ...row, edgeTo: new Map() }));
+
+for (const { groups, turns, crossings } of stations) {
+  const lines = groups.flatMap((group) => [...group.lines, ...group.serves]);
+  const moves = crossings.flatMap((crossing) => crossing.moves);
+  for (const line of [...lines, ...moves]) line.station = stations[line.station];
+  for (const turn of turns) [turn.from, turn.to] = [stations[turn.from], stations[turn.to]];
+}
 
 export const edges = data.edges.map((row) => {
   const [a, b] = [stations[row.a], stations[row.b]];
@@ -53,6 +60,16 @@ export const possessions = data.possessions.map((row) => ({
   b: stations[row.b],
 }));
 
+/** Sets `before` and `next` on legs that meet. A fixed train's need not. */
+function joined(legs) {
+  legs.slice(1).forEach((leg, index) => {
+    const before = legs[index];
+    if (before.to === leg.from && before.arrival <= leg.departure)
+      [leg.before, before.next] = [before, leg];
+  });
+  return legs;
+}
+
 function statusOf(row) {
   if (row.change === "withdrawn") return "withdrawn";
   if (!row.unscheduled) return "scheduled";
@@ -60,7 +77,7 @@ function statusOf(row) {
 }
 
 function readTrain(row) {
-  const legs = row.legs.map((leg) => subthreads[leg]);
+  const legs = joined(row.legs.map((leg) => subthreads[leg]));
   const train = {
     ...row,
     legs,
@@ -72,21 +89,23 @@ function readTrain(row) {
     stops: (row.stops ?? []).map((stop) => ({ ...stop, station: stations[stop.station] })),
     weights: row.weights ?? summary.weights,
     hasOwnWeights: Boolean(row.weights),
-    previousLegs: row.previousLegs ? readRows(row.previousLegs) : [],
+    previousLegs: row.previousLegs ? joined(readRows(row.previousLegs)) : [],
     strandedAt: row.unscheduled && (legs.at(-1)?.to ?? stations[row.unscheduled.strandedAt]),
+    blockingStations: (row.unscheduled?.blockingStations ?? []).map((at) => stations[at]),
     departure: legs[0]?.departure,
   };
   let { length, mass } = row;
   legs.forEach((leg, index) => {
     const stop = train.stops.find(({ afterLeg }) => afterLeg === index);
     Object.assign(leg, { train, stop, trainLength: length, trainMass: mass });
+    leg.allowance = row.allowances?.[index];
     [length, mass] = [stop?.length || length, stop?.mass || mass];
   });
   return train;
 }
 
 function readFixedTrain(row) {
-  const legs = readRows(row.legs);
+  const legs = joined(readRows(row.legs));
   const train = {
     id: row.id,
     legs,
@@ -97,6 +116,7 @@ function readFixedTrain(row) {
     stops: [],
     previousLegs: [],
     blockers: [],
+    blockingStations: [],
   };
   for (const leg of legs) leg.train = train;
   return train;
@@ -108,6 +128,11 @@ function addCost(train) {
   train.dwell = train.arrival - train.departure - train.running;
   // A train under way may have left before a ready time that has since been put back.
   train.originWait = Math.max(train.departure - train.ready, 0);
+  const askedFor = Math.min(
+    sum(train.stops, (stop) => stop.minDwell),
+    train.dwell,
+  );
+  train.waiting = train.originWait + train.dwell - askedFor;
   train.cost = sum(Object.entries(train.weights), ([part, weight]) => (weight * train[part]) / 60);
 }
 
@@ -135,6 +160,15 @@ for (const train of trains) {
   ];
 }
 
+/** Tight spots and conflicts. Each has a `station`, and those on a track also an `edge`. */
+export const spots = data.spots.map((row) => ({
+  ...row,
+  isTight: row.spare !== undefined,
+  station: stations[row.station],
+  edge: stations[row.station].edgeTo.get(stations[row.neighbour]),
+  trains: row.trains.flatMap(([id, isFixed]) => (isFixed ? findFixed : findFreight)([id])),
+}));
+
 const edgeOf = ({ from, to }) => from.edgeTo.get(to);
 for (const leg of subthreads) edgeOf(leg).subthreads.push(leg);
 for (const each of series) edgeOf(each).series.push(each);
@@ -149,7 +183,8 @@ const closes = ({ track, start, end }, leg) =>
 for (const edge of edges) {
   for (const leg of edge.subthreads)
     leg.isClosed = edge.possessions.some((possession) => closes(possession, leg));
-  const runningTime = (leg) => leg.runningTime ?? leg.arrival - leg.departure;
+  const runningTime = (leg) =>
+    leg.runningTime ?? leg.arrival - leg.departure - (leg.allowance ?? 0);
   const offered = [...edge.subthreads, ...edge.series];
   edge.takesFreight = offered.length > 0;
   const times = (edge.takesFreight ? offered : edge.fixedLegs).map(runningTime);
@@ -157,8 +192,27 @@ for (const edge of edges) {
   edge.load = sum(edge.subthreads, (leg) => (leg.train ? 1 : 0));
   edge.shareUsed = edge.load && edge.load / edge.subthreads.length;
 }
-for (const station of stations)
+for (const station of stations) {
   station.load = sum([...station.edgeTo.values()], (edge) => edge.load);
+  station.trackCount = sum(station.groups, (group) => group.count);
+  station.journeyEnds = 0;
+}
+for (const { origin, destination } of [...trains, ...fixedTrains]) {
+  origin.journeyEnds += 1;
+  destination.journeyEnds += 1;
+}
+
+// A junction is as worth naming as a station at which this many trains begin or end.
+const JUNCTION_JOURNEYS = 4;
+const prominence = ({ journeyEnds, edgeTo }) =>
+  journeyEnds + JUNCTION_JOURNEYS * Math.max(edgeTo.size - 2, 0);
+
+/** Sorts the main stations first: termini and junctions, then those with most room and traffic. */
+export const byImportance = (a, b) =>
+  prominence(b) - prominence(a) ||
+  (b.maxStanding !== 0) - (a.maxStanding !== 0) ||
+  b.trackCount - a.trackCount ||
+  b.load - a.load;
 
 /** The departures and arrivals of the listed subthreads and of all trains' legs. */
 export const legTimes = [subthreads, ...fixedTrains.map((train) => train.legs)].flatMap((legs) =>

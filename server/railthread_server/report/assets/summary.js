@@ -1,10 +1,10 @@
 // The heading and the figures at the top of the page.
 
 import { dayAndYear, isSameDay } from "report/time_format.js";
-import { BLUE } from "report/colours.js";
 import { byId, element, fill, meter, swatch } from "report/dom.js";
 import * as plan from "report/plan.js";
 import { count, duration, number } from "report/text_format.js";
+import { trainLink } from "report/train_parts.js";
 
 const { summary, sum } = plan;
 
@@ -89,27 +89,37 @@ const qualityCard = () =>
     ),
   );
 
-function catalogueCard() {
-  const used = sum(plan.edges, (edge) => edge.load);
-  const { stations, edges, subthreads, series, fixedTrains, possessions } = plan;
-  // Without series, this also counts begun legs that the problem has dropped.
-  const total = series.length
-    ? plan.listedCount + sum(series, (each) => each.memberCount)
-    : subthreads.length;
+function waitingCard() {
+  const { scheduled, spots } = plan;
+  const total = sum(scheduled, (train) => train.waiting);
+  const [longest] = scheduled.toSorted((a, b) => b.waiting - a.waiting);
+  const unhindered = scheduled.filter((train) => !train.waiting).length;
+  const tight = spots.filter((spot) => spot.isTight).length;
   return card(
-    "catalogue",
-    "Subthreads used",
-    number(used),
-    `of ${number(total)}`,
-    !series.length && meter([used / total, BLUE]),
+    "waiting",
+    "Waiting",
+    longest ? duration(60 * Math.round(total / scheduled.length / 60)) : "–",
+    longest && "a train",
+    total > 0 && element("p", {}, `Longest ${duration(longest.waiting)}: `, trainLink(longest)),
     note(
-      series.length > 0 && `${number(series.length)} series`,
-      fixedTrains.length > 0 && count(fixedTrains.length, "fixed train"),
-      count(stations.length, "station"),
-      count(edges.length, "section"),
-      possessions.length > 0 && count(possessions.length, "possession"),
+      longest && `${duration(total)} in all`,
+      unhindered > 0 && `${count(unhindered, "train")} with none`,
+      tight > 0 && count(tight, "tight spot"),
     ),
   );
+}
+
+function networkSize() {
+  const { stations, edges, subthreads, series, fixedTrains, possessions } = plan;
+  return [
+    count(stations.length, "station"),
+    count(edges.length, "section"),
+    series.length ? `${number(series.length)} series` : count(subthreads.length, "subthread"),
+    fixedTrains.length > 0 && count(fixedTrains.length, "fixed train"),
+    possessions.length > 0 && count(possessions.length, "possession"),
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 function changesCard() {
@@ -141,9 +151,14 @@ export function showSummary() {
   fill(
     byId("summary"),
     trainsCard(),
+    waitingCard(),
     costCard(),
     qualityCard(),
-    catalogueCard(),
     plan.comparesWithPrevious && changesCard(),
   );
+  fill(
+    byId("warnings"),
+    plan.warnings.map((text) => element("p", {}, element("strong", {}, "Warning. "), text)),
+  );
+  fill(byId("network-size"), networkSize());
 }

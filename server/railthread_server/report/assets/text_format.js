@@ -24,6 +24,11 @@ export const journey = (from, to) => `${from.name} → ${to.name}`;
 
 export const between = (a, b) => `${a.name} – ${b.name}`;
 
+export const placeName = ({ station, edge, share }) =>
+  share ? between(edge.a, edge.b) : station.name;
+
+export const spotKind = ({ isTight }) => (isTight ? "Tight spot" : "Fixed trains conflict");
+
 /** The text without case and accents, for searching. */
 export const searchKey = (text) =>
   text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();

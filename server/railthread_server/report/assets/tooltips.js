@@ -10,13 +10,21 @@ import {
   lengthAndMass,
   number,
   percent,
+  placeName,
+  spotKind,
 } from "report/text_format.js";
 
-const MAX_SERIES_LINES = 6;
+const MAX_LINES = 6;
 
 const tooltip = (title, values) => [element("strong", {}, title), facts(values)];
 
-const lines = (texts) => texts.length > 0 && texts.map((text) => element("div", {}, text));
+/** The distinct texts, one under the other, with a count in place of too many. */
+function lines(texts) {
+  const shown = [...new Set(texts)];
+  const more = shown.splice(MAX_LINES).length;
+  if (more) shown.push(`and ${number(more)} more`);
+  return shown.length > 0 && shown.map((text) => element("div", {}, text));
+}
 
 const trainTitle = ({ id, isFixed, origin, destination }) =>
   `${isFixed ? "Fixed train " : ""}${id} · ${journey(origin, destination)}`;
@@ -31,6 +39,7 @@ const legFacts = (leg) => ({
   Leaves: `${leg.from.name}, ${dayAndTime(leg.departure)}`,
   Arrives: `${leg.to.name}, ${dayAndTime(leg.arrival)}`,
   Running: duration(leg.arrival - leg.departure),
+  Allowances: leg.allowance > 0 && `${duration(leg.allowance)} of that, to start or brake`,
   Subthread: leg.id,
   Track: leg.track,
   "For classes": leg.classes,
@@ -63,6 +72,7 @@ export const stopFacts = (stop) => ({
   "At most": stop.maxDwell !== undefined && duration(stop.maxDwell),
   "Due by": stop.latestArrival !== undefined && dayAndTime(stop.latestArrival),
   "Leaves from": stop.earliestDeparture !== undefined && dayAndTime(stop.earliestDeparture),
+  Stands: stop.inSiding && "in a siding",
   "Goes on with": lengthAndMass(stop.length, stop.mass),
 });
 
@@ -96,6 +106,29 @@ export const describePossession = (possession) =>
     Lasts: duration(possession.end - possession.start),
   });
 
+export const describeSpot = (spot) =>
+  tooltip(`${spotKind(spot)} · ${placeName(spot)}`, {
+    When: dayAndTime(spot.time),
+    Trains: spot.trains.map(({ id }) => id).join(spot.isTight ? ", then " : ", "),
+    "To spare": spot.isTight && duration(spot.spare),
+    Why: spot.what,
+  });
+
+const lineName = ({ station, track }) => (track ? `${station.name} (${track})` : station.name);
+
+const groupLine = (group) =>
+  group.lines.length
+    ? `${number(group.count)} from ${group.lines.map(lineName).join(", ")}`
+    : number(group.count);
+
+const turnLine = ({ from, to, minDwell, isForbidden }) =>
+  `${journey(from, to)}: ${isForbidden ? "forbidden" : duration(minDwell)}`;
+
+function crossingLine({ moves, margin }) {
+  const names = moves.map((move) => `${move.isArriving ? "from" : "to"} ${lineName(move)}`);
+  return `${names.join(" and ")}: ${duration(margin)}`;
+}
+
 export function describeStation(station) {
   const trainCount = (kind) => {
     const legs = [...station.edgeTo.values()].flatMap((edge) => edge[kind]);
@@ -105,7 +138,11 @@ export function describeStation(station) {
     Id: station.id !== station.name && station.id,
     Trains: number(trainCount("subthreads")),
     "Fixed trains": trainCount("fixedLegs") > 0 && number(trainCount("fixedLegs")),
+    Tracks: lines(station.groups.map(groupLine)) || "not given",
+    Reoccupation: station.reoccupation > 0 && duration(station.reoccupation),
     "Standing room": standingRoom(station),
+    "Moves apart": lines(station.crossings.map(crossingLine)),
+    Turns: lines(station.turns.map(turnLine)),
   });
 }
 
@@ -136,15 +173,14 @@ export function edgeLoad({ load, shareUsed, subthreads, series, fixedLegs }) {
 function seriesLines(series) {
   const line = ({ to, classes, runningTime, interval }) =>
     `${classes ? `${classes}: ` : ""}${duration(runningTime)} to ${to.name}, every ${duration(interval)}`;
-  const texts = [...new Set(series.map(line))];
-  const more = texts.splice(MAX_SERIES_LINES).length;
-  return lines(more ? [...texts, `and ${number(more)} more`] : texts);
+  return lines(series.map(line));
 }
 
-function trackLine({ name, headway, clearance }) {
+function trackLine({ name, headway, clearance, isAbsoluteBlock }) {
   const separation = [
     headway && `headway ${duration(headway)}`,
     clearance && `clearance ${duration(clearance)}`,
+    isAbsoluteBlock && "absolute block",
   ].filter(Boolean);
   return separation.length ? `${name}: ${separation.join(", ")}` : name;
 }

@@ -30,7 +30,7 @@ export function recolourSwatches() {
 export const trainLink = (train, open = openTrain) =>
   link([trainSwatch(train), train.id], () => open(train));
 
-const trainLinks = (trains) =>
+export const trainLinks = (trains) =>
   trains.length > 0 &&
   element(
     "div.links",
@@ -52,8 +52,9 @@ export function arrivalShift(train) {
 }
 
 /** Why a train is not scheduled, beyond its explanation, as terms and values. */
-export const obstacles = ({ blockers, unscheduled }) => ({
+export const obstacles = ({ blockers, blockingStations, unscheduled }) => ({
   "In its way": trainLinks(blockers.filter((train) => !train.isFixed)),
   "Fixed trains": trainLinks(blockers.filter((train) => train.isFixed)),
+  "At stations": blockingStations.map(({ name }) => name).join(", "),
   "Usable classes": unscheduled?.usableClasses.join(", "),
 });

@@ -46,6 +46,7 @@ const CHANGE_COLUMN = {
 
 function searchText(train) {
   const stations = [train.origin, train.destination, ...train.via, ...stationsOf(train.legs)];
+  stations.push(...train.blockingStations);
   const { reason, explanation } = train.unscheduled ?? {};
   return [
     train.id,
@@ -81,6 +82,7 @@ export function showTrains() {
       figure("Running", (train) => train.running, duration),
       figure("Dwell", (train) => train.dwell, duration),
       figure("Origin wait", (train) => train.originWait, duration),
+      figure("Waiting", (train) => train.waiting, duration),
       figure("Cost", (train) => train.cost, number),
     ],
   });
