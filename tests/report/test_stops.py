@@ -51,7 +51,8 @@ def test_a_train_that_turns_back_through_its_origin_has_the_stations_in_line(pag
 
 
 def test_the_dwell_that_a_stop_asks_for_is_not_waiting(page):
-    assert "Longest 10 min: branch" in page.text("#summary-waiting")
+    # Of the 30 minutes that "branch" stands, it asks for 20.
+    assert "Longest 20 min: round 30 min in all" in page.text("#summary-waiting")
 
 
 def test_an_unscheduled_round_trip_is_shown_on_the_way_to_its_stop(page):
