@@ -293,6 +293,8 @@ BRANCHES = ["1: A 0, J 10, B 20", "2: A 30, J 40, C 50"]
         ([*BRANCHES, "R: B 60, J 70-74, C 84"], {"C": (3, 9)}, {"BC": 20}, ["BC"]),
         # Trains go round a curve without a stand, but still cross the others.
         ([*BRANCHES, "R: B 60, J 70, C 80"], {"C": (3, 9)}, {}, ["BC"]),
+        # A train without a time at the junction may never come there.
+        ([*BRANCHES, "R: B 60, J ?, C 80"], {"C": (3, 9)}, {"BC": 20}, ["BC"]),
         # No train goes straight on from A to B, but the lines are in line.
         (
             ["1: A 0, J 10", "2: B 30, J 40", "3: A 60, J 70, C 80"],

@@ -50,8 +50,10 @@ def _forks(name: str, visits: Sequence[Visit], stations: Mapping[str, Station]) 
             reason = "no train goes from one line to the other"
         else:
             continue
-        if all(visit.call.dwell >= _QUICKEST_REVERSAL for visit in trains):
-            booked = (visit.call.dwell for visit in trains if visit.is_freight)
+        # A train that is only estimated to pass a junction may really avoid it on a chord.
+        seen = [visit for visit in trains if not (is_junction and visit.call.is_estimated)]
+        if all(visit.call.dwell >= _QUICKEST_REVERSAL for visit in seen):
+            booked = (visit.call.dwell for visit in seen if visit.is_freight)
             yield Fork(name, pair, min([_RUN_ROUND, *booked]), reason)
         elif is_junction:
             yield Fork(name, pair, 0, reason)
