@@ -73,6 +73,16 @@ def test_the_table_of_spots_leads_to_the_graph(crossing):
     assert pytest.approx(crossing.pixel(115, "C", "D"), abs=1) in crossing.marks("conflicts")
 
 
+def test_a_spot_on_a_long_line_opens_with_only_the_stations_around_it(open_report):
+    problem = plans.single_line("ABCDEFGHIJKLMNOPQRST")
+    plans.add_fixed(problem, "P", ("JK", 60, 70))
+    plans.add_fixed(problem, "Q", ("KJ", 60, 70))
+    report = open_report(problem, plans.timetable(problem, {}))
+    report.pick_corridor("A", "T")
+    report.press("#spots", "J – K")
+    assert report.stations() == list("CDEFGHIJKLMNOPQR")
+
+
 def test_warnings_and_the_stations_in_a_trains_way_are_shown(crossing):
     assert crossing.text("#warnings") == "Warning. Give the stations their tracks."
     assert crossing.text("#unscheduled tbody").endswith("Turn At stations B")

@@ -66,13 +66,13 @@ function marksToDraw(marks, levels, named, [start, end], view) {
   drawn.dwells = drawn.dwells.filter(({ train, x0, x1 }) => !train.isFixed || x1 - x0 >= shortest);
   drawn.tracks = named.flatMap((station) => {
     const line = { x0: start, x1: end, y0: levels.get(station), y1: levels.get(station) };
-    return tracksOf(station).map((lane) => shift({ ...line, lane0: lane, lane1: lane }));
+    return tracksOf(station).map((lane) => shift({ ...line, station, lane0: lane, lane1: lane }));
   });
   return { ...marks, ...drawn };
 }
 
 /** Train ids and minutes. Where room is short, the picked train and those in its way go first. */
-function lettering({ runs, dwells }, picked, view) {
+function lettering({ runs, dwells, tracks }, picked, view) {
   const isInFocus = (train) => train === picked || Boolean(picked?.blockers.includes(train));
   const colour = (train) =>
     picked && !isInFocus(train) ? paler(colourOf(train)) : colourOf(train);
@@ -86,7 +86,7 @@ function lettering({ runs, dwells }, picked, view) {
   const pen = { view, colour, tryPlace: collisionChecker() };
   const labelsFor = trainLabeller(runs, pen);
   const labels = labelsFor(focus);
-  const minutes = minuteTrace([...focus, ...freight, ...fixed], dwells, pen);
+  const minutes = minuteTrace([...focus, ...freight, ...fixed], [...dwells, ...tracks], pen);
   return { minutes, labels: [...labels, ...labelsFor(freight), ...labelsFor(fixed)] };
 }
 

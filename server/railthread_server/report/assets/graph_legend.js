@@ -50,6 +50,6 @@ export function setUpLegend(redraw) {
   );
   for (const box of document.querySelectorAll("#graph-section [data-option]"))
     box.onchange = () => choose({ [box.dataset.option]: box.checked });
-  byId("tight-under").textContent = duration(summary.tightUnder);
+  byId("tight-under").textContent = `Under ${duration(summary.tightUnder)} to spare`;
   showColourKeys();
 }

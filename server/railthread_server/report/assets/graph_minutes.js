@@ -17,16 +17,16 @@ const OFFSET_PIXELS = 8;
  * A figure lies in the wide angle between its line and the station's, where its own line is not.
  * `runs` come in order of precedence, and `tryPlace` turns away figures that would overlap.
  */
-export function minuteTrace(runs, dwells, { view, colour, tryPlace }) {
+export function minuteTrace(runs, levelLines, { view, colour, tryPlace }) {
   const { x, y, width, height, toPixels } = view;
   const [secondsAPixel, yAPixel] = [(x[1] - x[0]) / width, (y[1] - y[0]) / height];
   const figures = [];
-  const dwellsAt = Map.groupBy(dwells, ({ station }) => station);
+  const linesAt = Map.groupBy(levelLines, ({ station }) => station);
 
   function write(train, station, time, lineEnd, across, down) {
-    // The figure goes beyond the lanes of all trains that stand there at the time.
+    // The figure goes beyond the station's tracks and all trains that stand there at the time.
     const near = OFFSET_PIXELS * secondsAPixel;
-    const lanes = (dwellsAt.get(station) ?? [])
+    const lanes = (linesAt.get(station) ?? [])
       .filter(({ x0, x1 }) => x0 - near <= time && time <= x1 + near)
       .map(({ y0 }) => y0);
     const level = (down > 0 ? Math.min : Math.max)(lineEnd, ...lanes);

@@ -11,13 +11,19 @@ import { trainLinks } from "report/train_parts.js";
 
 // With the graph's own margin, this shows the minutes of the trains around a spot.
 const SECONDS_AROUND = 900;
+// On a long corridor a spot would be lost, so only this many stations to either side are shown.
+const STATIONS_AROUND = 7;
 
 function openSpot(spot) {
   const { station, edge, time, trains } = spot;
   const isShown = isOnCorridor(spot, selection.corridor);
   const leg = trains[0].legs.find(({ from, to }) => from === station || to === station);
+  const line = isShown ? selection.corridor : corridorOver(edge ?? leg.from.edgeTo.get(leg.to));
+  const places = (edge ? [edge.a, edge.b] : [station]).map((end) => line.indexOf(end));
+  const first = Math.max(Math.min(...places) - STATIONS_AROUND, 0);
+  const near = line.slice(first, Math.max(...places) + STATIONS_AROUND + 1);
   select({
-    corridor: isShown ? selection.corridor : corridorOver(edge ?? leg.from.edgeTo.get(leg.to)),
+    corridor: near.length < line.length ? near : line,
     train: null,
     focus: [time - SECONDS_AROUND, time + SECONDS_AROUND],
   });

@@ -104,7 +104,7 @@ function waitingCard() {
     note(
       longest && `${duration(total)} in all`,
       unhindered > 0 && `${count(unhindered, "train")} with none`,
-      tight > 0 && count(tight, "tight spot"),
+      tight > 0 && count(tight, "tight\u00a0spot"),
     ),
   );
 }
