@@ -4,7 +4,7 @@ The factors were fitted to profiles of the benchmarks. Only their ratios steer t
 """
 
 _CALL = 3e-4  # The Python around any call of a kernel or of GLOP.
-_SEARCH_WORK = 3e-9  # A unit of the route search's work.
+_SEARCH_WORK = 8e-9  # A unit of the route search's work.
 
 
 def of_pricing(sweeps: int, subthreads: int, trains: int, search_work: int) -> float:

@@ -150,21 +150,29 @@ class Parameters:
     first_epoch_effort: float = 0.002
     epoch_effort: float = 0.1
     # Tries per train in the first cycle, and the factor for each further one.
-    first_cycle_tries: int = 30
+    first_cycle_tries: int = 10
     cycle_growth: float = 2
     # The temperatures at the start and the end of a cycle, in mean delays of a train.
-    first_temperature: float = 0.7
-    last_temperature: float = 0.05
+    first_temperature: float = 0.5
+    heat: float = 1.0
+    last_temperature: float = 0.04
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
-    # Trains on one track are neighbours within about so many mean running times of a leg.
-    nearness: float = 4.0
-    # The share of the tries that are for a train that does not run, if there is any.
-    dropped_seed_share: float = 0.06
     # How often a try begins with a train that has no delay, compared with one that has.
-    punctual_seed_share: float = 0.25
-    annealing_search_work: int = 300_000
+    punctual_seed_share: float = 0.1
+    # The share of the tries in which that train goes first, and those in its way are taken out. The
+    # others take out its neighbours: trains on its tracks within about so many legs' running times.
+    blockers_share: float = 0.5
+    nearness: float = 2.5
+    # How often a train that goes first is held at its origin for a random time.
+    holding_share: float = 0.7
+    # The share of the tries that are for a train without a route, if there is any. It is halved for
+    # a train with `patience` vain tries, each of which adds so many mean delays to its worth.
+    dropped_seed_share: float = 0.3
+    patience: float = 100
+    insistence: float = 1.0
+    annealing_search_work: int = 1_000_000
 
     # Cliques
 

@@ -1,24 +1,14 @@
-"""Ruin and recreate: take out a few trains that meet on some track, and insert them again."""
+"""Ruin and recreate: take out a few trains that are in each other's way, and insert them again."""
 
 import math
 from dataclasses import dataclass
 
-from .arrays import (
-    ARC_SHIFT,
-    SCHEDULED_TRAIN,
-    UNSET,
-    Ints,
-    Network,
-    Prices,
-    Record,
-    Records,
-    layout,
-)
-from .bundle import Bundle, move
+from .arrays import ARC_SHIFT, SCHEDULED_TRAIN, UNSET, Ints, Network, Prices, Record, Records, layout
+from .bundle import Bundle
 from .jit import inline, inner, kernel
 from .labelling import cheapest_route
 from .legs import times_of
-from .occupancy import Uses, all_fit, first_reaching, pool_size_for
+from .occupancy import Uses, all_fit, find_obstacles, first_reaching, pool_size_for
 from .routing import take_route
 from .rules import cost_of, write_uses
 from .workspace import Workspace
@@ -28,24 +18,29 @@ CURRENT, BEST, ALONE, PLANNED, TRIED = range(5)
 # One of them. Without legs, its cost is that of dropping the train.
 ROUTE = layout(cost="f8", leg_count="i8")
 
+# See Parameters for those without a comment.
 SETTINGS = layout(
-    random="u8",
+    random="i8",
     temperature="f8",  # A try that costs this much more is accepted one time in e.
     cooling="f8",  # The factor of the temperature for each try.
     tolerance="f8",
     drop_weight="f8",
-    fewest="i8",  # Trains in a try.
-    most="i8",
-    nearness="f8",  # Seconds within which a train on the same track counts as a neighbour.
-    dropped_share="f8",  # Of the tries, that begin with a train that does not run.
-    punctual_share="f8",  # How often a train without any delay is drawn, compared with others.
+    fewest_ruined="i8",
+    most_ruined="i8",
+    nearness="f8",  # In seconds.
+    dropped_seed_share="f8",
+    punctual_seed_share="f8",
+    blockers_share="f8",
+    holding_share="f8",
+    insistence="f8",  # As a cost.
+    patience="f8",
     excess="f8",  # What the current plan costs more than the best.
     changed="i8",  # How many trains differ between those two.
     tries="i8",
 )
 
 _DRAWS_PER_NEIGHBOUR = 6  # Most draws find nobody new, and a lone train has no neighbours at all.
-_TAKING_WORK = 30  # For a leg that is given back and taken again, in the route search's units.
+_TAKING_WORK = 20  # For a leg that is given back and taken again, in the route search's units.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +48,15 @@ class Chain(Bundle):
     """One annealing search. Its trains are numbered by row."""
 
     settings: Records
-    trains: Ints  # By row: the train's position in the instance.
-    row_of: Ints  # By that position: the row, or UNSET.
+    trains: Records  # A copy of the instance's, by their positions there.
+    positions: Ints  # By row.
+    row_of: Ints  # By position: the row, or UNSET.
     routes: Records  # By row and column.
-    legs: Ints  # Line r * columns + c has those of row r and column c.
-    changed: Ints  # Rows, and then a flag for each row.
-    chosen: Ints
+    legs: Ints  # The same.
+    changed: Ints  # The rows whose current route is not their best,
+    is_changed: Ints  # and a flag for each row.
+    chosen: Ints  # The rows of a try.
+    failures: Ints  # By row: the tries that it has gone first in while it had no route.
 
 
 @inline
@@ -68,173 +66,200 @@ def _random(settings: Record) -> float:
     return float(settings.random >> 11 & (1 << 53) - 1) / (1 << 53)
 
 
-@inline
-def _first_leg(chain: Chain, row: int, column: int) -> int:
-    return int((row * chain.routes.shape[1] + column) * chain.legs.shape[1])
-
-
 @inner
 def _copy_route(chain: Chain, row: int, source: int, target: int) -> None:
     old, new = chain.routes[row, source], chain.routes[row, target]
     new.cost, new.leg_count = old.cost, old.leg_count
-    move(chain.legs, _first_leg(chain, row, source), _first_leg(chain, row, target), old.leg_count)
+    for position in range(old.leg_count):
+        chain.legs[row, target, position] = chain.legs[row, source, position]
 
 
 @inner
-def _take(
-    network: Network,
-    uses: Uses,
-    space: Workspace,
-    chain: Chain,
-    trains: Records,
-    row: int,
-    column: int,
-    is_taken: bool,
-) -> None:
-    legs = chain.legs[row * chain.routes.shape[1] + column, : chain.routes[row, column].leg_count]
-    take_route(network, uses, space, trains[chain.trains[row]], chain.trains[row], legs, is_taken)
+def _take(network: Network, uses: Uses, space: Workspace, chain: Chain, row: int, column: int, is_taken: bool) -> None:
+    legs, owner = chain.legs[row, column, : chain.routes[row, column].leg_count], chain.positions[row]
+    take_route(network, uses, space, chain.trains[owner], owner, legs, is_taken)
+
+
+@inline
+def _extra_cost(chain: Chain, row: int, column: int) -> float:
+    """What a route costs more than the train's best alone.
+
+    A train that is hard to place costs more and more to drop, until it displaces an easier one.
+    """
+    route = chain.routes[row, column]
+    insistence = 0.0 if route.leg_count else chain.settings[0].insistence * chain.failures[row]
+    return float(route.cost - chain.routes[row, ALONE].cost + insistence)
 
 
 @inline
 def _choose_seed(chain: Chain) -> int:
-    settings, routes, count = chain.settings[0], chain.routes, len(chain.trains)
+    settings, count = chain.settings[0], len(chain.positions)
     row = int(_random(settings) * count)
-    if _random(settings) < settings.dropped_share:
+    if _random(settings) < settings.dropped_seed_share:
         for step in range(count):
-            if not routes[(row + step) % count, CURRENT].leg_count:
-                return (row + step) % count
-    while routes[row, CURRENT].cost <= routes[row, ALONE].cost + settings.tolerance:
-        if _random(settings) < settings.punctual_share:
+            other = (row + step) % count
+            if not chain.routes[other, CURRENT].leg_count:
+                if _random(settings) * (settings.patience + chain.failures[other]) < settings.patience:
+                    return other
+                break
+    while not (chain.routes[row, CURRENT].leg_count and _extra_cost(chain, row, CURRENT) > settings.tolerance):
+        if _random(settings) < settings.punctual_seed_share:
             break
         row = int(_random(settings) * count)
     return row
 
 
 @inner
-def _choose_trains(network: Network, uses: Uses, chain: Chain, trains: Records) -> int:
-    """Fill `chain.chosen` with a seed and trains near a part of its way. Return how many."""
-    settings, chosen = chain.settings[0], chain.chosen
-    seed = chosen[0] = _choose_seed(chain)
-    wanted = settings.fewest + int(_random(settings) * (settings.most - settings.fewest + 1))
-    train, current, alone = (
-        trains[chain.trains[seed]],
-        chain.routes[seed, CURRENT],
-        chain.routes[seed, ALONE],
-    )
-    first = seed * chain.routes.shape[1]
-    if not alone.leg_count:
-        return 1
-    # It may run at any time from its best route to its present one, or until it could have arrived.
-    arrival = times_of(network, chain.legs[first + ALONE, alone.leg_count - 1])[1]
-    delay = min(train.latest_departure, arrival) - train.ready
-    if current.leg_count:
-        delay = times_of(network, chain.legs[first + CURRENT, current.leg_count - 1])[1] - arrival
-    column = CURRENT if current.leg_count and _random(settings) < 0.75 else ALONE
-    shift = _random(settings) * delay * (1 if column == ALONE else -1)
-    leg_count = chain.routes[seed, column].leg_count
-    centre, spread = _random(settings) * leg_count, _random(settings) * leg_count + 1
-    nearness, count = settings.nearness * (0.25 + 1.5 * _random(settings)), 1
+def _add_rival(chain: Chain, use: Record, count: int, candidates: int) -> int:
+    """Draw the owner of a use for chosen[count] if it is new. Return the candidates so far."""
+    row = chain.row_of[use.owner] if use.cause == SCHEDULED_TRAIN else UNSET
+    for other in range(count):
+        row = UNSET if chain.chosen[other] == row else row
+    if row != UNSET and _random(chain.settings[0]) * (candidates + 1) < 1:
+        chain.chosen[count] = row
+    return candidates + (row != UNSET)
+
+
+@inline
+def _choose_neighbours(network: Network, uses: Uses, chain: Chain, legs: Ints, delay: int, count: int, wanted: int) -> int:
+    """Add to the seed the trains near a part of its route, or of that at an earlier time.
+
+    Returns how many trains are chosen.
+    """
+    settings = chain.settings[0]
+    centre, spread = _random(settings) * len(legs), _random(settings) * len(legs) + 1
+    shift, nearness = _random(settings) * delay, 2 * _random(settings) * settings.nearness
     for draw in range(_DRAWS_PER_NEIGHBOUR * wanted):
+        if count >= wanted or not len(legs):
+            break
         position = int(centre + (2 * _random(settings) - 1) * spread)
-        leg = chain.legs[first + column, min(max(position, 0), leg_count - 1)]
-        time = times_of(network, leg)[0] + (shift if column == ALONE or draw & 1 else 0)
+        leg = legs[min(max(position, 0), len(legs) - 1)]
+        time = times_of(network, leg)[0] - shift * (draw & 1)
         place = len(network.stations) + network.arcs[leg >> ARC_SHIFT].track
         position, end = first_reaching(uses, place, int(time - nearness))
         candidates = 0
         while position < end and uses.pool[position].start <= time + nearness:
-            use, position = uses.pool[position], position + 1
-            row = chain.row_of[use.owner] if use.cause == SCHEDULED_TRAIN else UNSET
-            for other in range(count):
-                row = UNSET if chosen[other] == row else row
-            candidates += row != UNSET
-            if row != UNSET and _random(settings) * candidates < 1:
-                chosen[count] = row
+            candidates, position = _add_rival(chain, uses.pool[position], count, candidates), position + 1
         count += candidates > 0
-        if count == wanted:
-            break
-    # A train that does not run goes first, and the others in a random order.
-    for position in range(count - 1, 0, -1):
-        fixed = int(not current.leg_count)
-        other = fixed + int(_random(settings) * (position + 1 - fixed))
-        chosen[position], chosen[other] = chosen[other], chosen[position]
     return count
 
 
 @inline
+def _choose_blockers(network: Network, uses: Uses, space: Workspace, chain: Chain, train: Record, legs: Ints, wanted: int) -> int:
+    """As `_choose_neighbours`, for the trains in the way of a route that the seed might take."""
+    total, count = write_uses(network, train, 0, legs, space.uses), 1
+    start = int(_random(chain.settings[0]) * total)
+    for step in range(total):
+        use = space.uses[(start + step) % total]
+        for position in space.items[: find_obstacles(network, uses, use, train.not_before, True, space.items)]:
+            if count < wanted:
+                count += _add_rival(chain, uses.pool[position], count, 0)
+    return count
+
+
+@inner
 def _find_route(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, trains: Records, row: int, room: float
+    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, row: int, room: float, hold: int,
+    ignored_causes: int,
 ) -> None:  # fmt: skip
-    """Give a train the route to be TRIED: its best that costs at most `room` more than alone."""
-    settings, owner, tried = chain.settings[0], chain.trains[row], chain.routes[row, TRIED]
-    train, first = trains[owner], row * chain.routes.shape[1]
+    """Give a train the route to be TRIED: its best that costs at most `room` more than alone.
+
+    It leaves no sooner than `hold` after it is ready.
+    """
+    settings, owner, tried = chain.settings[0], chain.positions[row], chain.routes[row, TRIED]
+    train, now = chain.trains[owner], chain.trains[owner].not_before
     tried.cost, tried.leg_count = train.priority * settings.drop_weight, 0
-    planned = chain.routes[row, PLANNED].leg_count
-    if planned:
-        count = write_uses(network, train, owner, chain.legs[first + PLANNED, :planned], space.uses)
-        if all_fit(network, uses, space.uses, 0, count, train.not_before):
-            _copy_route(chain, row, PLANNED, TRIED)
-    cutoff = min(
-        tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance
-    )
-    count, _, _ = cheapest_route(
-        network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5
-    )
-    if 0 < count <= chain.legs.shape[1]:
+    planned = chain.legs[row, PLANNED, : chain.routes[row, PLANNED].leg_count]
+    if len(planned) and all_fit(network, uses, space.uses, 0, write_uses(network, train, owner, planned, space.uses), now):
+        _copy_route(chain, row, PLANNED, TRIED)
+    cutoff = min(tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance)
+    train.not_before, train.ignored_causes = max(now, train.ready + hold) if hold else now, ignored_causes
+    count, _, _ = cheapest_route(network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5)
+    train.not_before, train.ignored_causes = now, 0
+    if 0 < count <= chain.legs.shape[2]:
         tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
         for position in range(count):
-            chain.legs[first + TRIED, position] = space.route[position]
+            chain.legs[row, TRIED, position] = space.route[position]
+
+
+@inline
+def _choose_trains(network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain) -> tuple[int, int]:
+    """Fill `chain.chosen` in the order of insertion. Return how many, and how long the first is held."""
+    settings, chosen, routes = chain.settings[0], chain.chosen, chain.routes
+    seed = chosen[0] = _choose_seed(chain)
+    wanted = settings.fewest_ruined + int(_random(settings) * (settings.most_ruined - settings.fewest_ruined + 1))
+    train, current = chain.trains[chain.positions[seed]], chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count]
+    if not routes[seed, ALONE].leg_count:
+        return 1, 0
+    arrival = times_of(network, chain.legs[seed, ALONE, routes[seed, ALONE].leg_count - 1])[1]
+    delay = times_of(network, current[-1])[1] - arrival if len(current) else arrival - train.ready
+    hold, goes_first = 0, not len(current) or _random(settings) < settings.blockers_share
+    column = ALONE if goes_first else CURRENT
+    if goes_first:
+        # Two trains may both fit only if one of them does not take its own best route.
+        if not train.is_under_way and _random(settings) < settings.holding_share:
+            hold = int(_random(settings) * max(min(train.latest_departure - train.ready, delay), 0))
+            _find_route(network, uses, prices, space, chain, seed, math.inf, hold, SCHEDULED_TRAIN)
+            column = TRIED
+    legs, count = chain.legs[seed, column, : routes[seed, column].leg_count], 1
+    if goes_first:
+        count = _choose_blockers(network, uses, space, chain, train, legs, wanted)
+    if not goes_first or not len(current):  # Those that a new train displaces need room too.
+        count = _choose_neighbours(network, uses, chain, legs, delay * (column == CURRENT), count, wanted)
+    for position in range(count - 1, 0, -1):
+        other = goes_first + int(_random(settings) * (position + 1 - goes_first))
+        chosen[position], chosen[other] = chosen[other], chosen[position]
+    return count, hold
+
+
+@inline
+def _accept(chain: Chain, count: int) -> None:
+    settings, routes = chain.settings[0], chain.routes
+    for row in chain.chosen[:count]:
+        settings.excess += routes[row, TRIED].cost - routes[row, CURRENT].cost
+        _copy_route(chain, row, TRIED, CURRENT)
+        if not chain.is_changed[row]:
+            chain.changed[settings.changed], chain.is_changed[row] = row, 1
+            settings.changed += 1
+    if settings.excess < -settings.tolerance:
+        for row in chain.changed[: settings.changed]:
+            _copy_route(chain, row, CURRENT, BEST)
+            chain.is_changed[row] = 0
+        settings.excess, settings.changed = 0.0, 0
 
 
 @kernel
-def anneal(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, trains: Records, work: int
-) -> bool:  # fmt: skip
+def anneal(network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, work: int) -> bool:
     """Make tries until the workspace has counted so much work. Return False if the pool is too full.
 
     The CURRENT routes must be among the uses.
     """
-    settings, routes, chosen, rows = (
-        chain.settings[0],
-        chain.routes,
-        chain.chosen,
-        len(chain.trains),
-    )
+    settings, chosen = chain.settings[0], chain.chosen
     while space.search[0].work < work:
-        if pool_size_for(uses, 4 * settings.most * chain.legs.shape[1]) > len(uses.pool):
+        if pool_size_for(uses, 4 * len(chosen) * chain.legs.shape[2]) > len(uses.pool):
             return False
         settings.tries += 1
         settings.temperature *= settings.cooling
-        count = _choose_trains(network, uses, chain, trains)
-        allowed = room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
+        count, hold = _choose_trains(network, uses, prices, space, chain)
+        chain.failures[chosen[0]] += not chain.routes[chosen[0], CURRENT].leg_count
+        # What the new routes may cost, beyond what the trains would cost alone.
+        room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
         for row in chosen[:count]:
-            _take(network, uses, space, chain, trains, row, CURRENT, False)
-            room += routes[row, CURRENT].cost - routes[row, ALONE].cost
-            space.search[0].work += _TAKING_WORK * (1 + routes[row, CURRENT].leg_count)
+            _take(network, uses, space, chain, row, CURRENT, False)
+            room += _extra_cost(chain, row, CURRENT)
+            space.search[0].work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
         done = 0
-        while done < count:
-            row = chosen[done]
-            _find_route(network, uses, prices, space, chain, trains, row, room)
-            room -= routes[row, TRIED].cost - routes[row, ALONE].cost
-            if room < 0:
-                break
-            _take(network, uses, space, chain, trains, row, TRIED, True)
-            done += 1
-
-        if room < 0:
-            for row in chosen[:done]:
-                _take(network, uses, space, chain, trains, row, TRIED, False)
-            for row in chosen[:count]:
-                _take(network, uses, space, chain, trains, row, CURRENT, True)
+        while done < count and room >= 0:
+            _find_route(network, uses, prices, space, chain, chosen[done], room, 0 if done else hold, 0)
+            room -= _extra_cost(chain, chosen[done], TRIED)
+            if room >= 0:
+                _take(network, uses, space, chain, chosen[done], TRIED, True)
+                done += 1
+        if room >= 0:
+            _accept(chain, count)
             continue
-        settings.excess += allowed - room
+        for row in chosen[:done]:
+            _take(network, uses, space, chain, row, TRIED, False)
         for row in chosen[:count]:
-            _copy_route(chain, row, TRIED, CURRENT)
-            if not chain.changed[rows + row]:
-                chain.changed[settings.changed], chain.changed[rows + row] = row, 1
-                settings.changed += 1
-        if settings.excess < -settings.tolerance:
-            for row in chain.changed[: settings.changed]:
-                _copy_route(chain, row, CURRENT, BEST)
-                chain.changed[rows + row] = 0
-            settings.excess, settings.changed = 0.0, 0
+            _take(network, uses, space, chain, row, CURRENT, True)
     return True

@@ -24,12 +24,12 @@ from numba.extending import (
 )
 
 _WORD = ir.IntType(64)
-_WORDS_PER_ARRAY = 3  # Its address, its length and its width.
+_WORDS_PER_ARRAY = 4  # Its address and its shape.
 
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Subclasses are frozen dataclasses of C-contiguous arrays with one or two dimensions.
+    """Subclasses are frozen dataclasses of C-contiguous arrays with up to three dimensions.
 
     A kernel may change what is in those arrays, but must not return one of them.
     """
@@ -38,7 +38,7 @@ class Bundle:
         arrays = vars(self)
         assert all(array.flags.c_contiguous for array in arrays.values())
         kinds = tuple((name, array.dtype, array.ndim) for name, array in arrays.items())
-        table = np.array([(a.ctypes.data, len(a), a.shape[-1]) for a in arrays.values()], np.int64)
+        table = np.array([(a.ctypes.data, *a.shape, 0, 0)[:_WORDS_PER_ARRAY] for a in arrays.values()], np.int64)
         numba_type = _type_of(type(self).__name__, kinds)
         arrays.update(_table=table, _address=table.ctypes.data, _numba_type_=numba_type)
 
@@ -81,20 +81,16 @@ def _unbox(_kind: _BundleType, bundle: Any, context: Any) -> Any:
 
 def _get_array(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
     array_type, first = kind.arrays[name], _WORDS_PER_ARRAY * list(kind.arrays).index(name)
-    words = [builder.load(builder.gep(table, [_WORD(first + n)])) for n in range(_WORDS_PER_ARRAY)]
+    words = [builder.load(builder.gep(table, [_WORD(first + n)])) for n in range(1 + array_type.ndim)]
     for word in words:  # The table never changes, so these loads can move out of loops.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    address, length, width = words
+    address, *shape = words
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(array_type.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(length, strides[0]))
     array = context.make_array(array_type)(context, builder)
-    size = _WORD(context.get_abi_sizeof(context.get_data_type(array_type.dtype)))
-    context.populate_array(
-        array,
-        data=builder.inttoptr(address, array.data.type),
-        shape=[length, width][: array_type.ndim],
-        strides=[builder.mul(width, size), size][-array_type.ndim :],
-        itemsize=size,
-        meminfo=None,
-    )
+    data = builder.inttoptr(address, array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
 
 

@@ -1,5 +1,6 @@
 """How every kernel is compiled and cached."""
 
+import copy
 import pickle
 import re
 import zlib
@@ -11,6 +12,8 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -24,30 +27,53 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     No kernel makes or returns an array: its caller gives it the room for its results. So they do
     without reference counting, which is slow both to compile and to run.
     """
-    return _compile(function)
+    return _compile(function, is_cached=True)
 
 
 def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A kernel that only other kernels call."""
-    return _compile(function, no_cpython_wrapper=True)
+    """A function that only kernels call. It becomes machine code as a part of each of them."""
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_PartCompiler)
 
 
 def inline(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """An `inner` kernel that is so small that a call would cost more than its work."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    """An `inner` function that is so small that a call would cost more than its work."""
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True)
 
 
-def _compile(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into other code.
+
+    Numba would optimise it and make machine code of it, and again for each caller on the way up to
+    a kernel. This rests on its private names. Where a version lacks them, it compiles as usual.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _library: Any, *others: Any) -> None:
+        generator = copy.copy(target.codegen())
+        generator.set_env = lambda *_: None  # It would write into machine code that is never made.
+        super().__init__(typing, target, _PartLibrary(generator, "part"), *others)
+
+
+def _compile(function: Callable[_P, _R], *, is_cached: bool = False, **options: Any) -> Callable[_P, _R]:
     # Numba's cache notices edits to a function's own file only, not to the kernels that it calls.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2]):08x}"
-    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    settings |= options
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
-        compiled = numba.njit(function, cache=True, **settings)
+        compiled = numba.njit(function, cache=is_cached, **options)
         _load_without_compiler(compiled)
         _distrust_cache_files(compiled)
     except RuntimeError:  # A read-only install and no writable home: compile in every process.
-        compiled = numba.njit(function, **settings)
+        compiled = numba.njit(function, **options)
     # Or it would be compiled again for each constant and each width of integer that it is given.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(_widened, given)), named)

@@ -35,54 +35,39 @@ class _Search:
         row_of[state.trains] = np.arange(rows)
         self._chain = Chain(
             settings=np.zeros(1, SETTINGS),
-            trains=state.trains,
+            trains=instance.trains.copy(),
+            positions=state.trains,
             row_of=row_of,
             routes=np.zeros((rows, TRIED + 1), ROUTE),
-            legs=np.empty((rows * (TRIED + 1), width), np.int64),
-            changed=np.zeros(2 * rows, np.int64),
+            legs=np.empty((rows, TRIED + 1, width), np.int64),
+            changed=np.empty(rows, np.int64),
+            is_changed=np.zeros(rows, np.int64),
             chosen=np.empty(parameters.most_ruined + 1, np.int64),
+            failures=np.zeros(rows, np.int64),
         )
         drop_costs = state.lexicographic_weight * state.priority
         self._write(ALONE, alone, -instance.scale.change_penalty)
         for column, routes in (CURRENT, plan), (BEST, plan), (PLANNED, planned):
             self._write(column, routes, drop_costs)
         self._occupancy = state.occupancy_with(plan)
-        legs = instance.catalogue.records(alone.leg)
         self.settings = settings = self._chain.settings[0]
-        settings["random"], settings["tolerance"] = (
-            scramble(np.array([seed]))[0],
-            instance.scale.tie_break_allowance,
-        )
+        for name in set(settings.dtype.names) & vars(parameters).keys():
+            settings[name] = getattr(parameters, name)
+        legs = instance.catalogue.records(alone.leg)
+        settings["nearness"] *= (legs["arrival"] - legs["departure"]).mean()
+        settings["random"], settings["tolerance"] = scramble(np.array([seed]))[0], instance.scale.tie_break_allowance
         settings["drop_weight"] = state.lexicographic_weight
-        settings["fewest"], settings["most"] = parameters.fewest_ruined, parameters.most_ruined
-        settings["nearness"] = parameters.nearness * (legs["arrival"] - legs["departure"]).mean()
-        settings["dropped_share"], settings["punctual_share"] = (
-            parameters.dropped_seed_share,
-            parameters.punctual_seed_share,
-        )
 
     def run(self, budget: Budget, work: int) -> None:
-        instance = self._state.instance
+        instance, chain = self._state.instance, self._chain
         space = limited_workspace(instance, budget, instance.parameters.annealing_search_work)
-        while not anneal(
-            instance.network,
-            self._occupancy.uses,
-            NO_PRICES,
-            space,
-            self._chain,
-            instance.trains,
-            work,
-        ):
-            self._occupancy.make_room(
-                self._chain.legs.shape[1] * 8 * instance.parameters.most_ruined
-            )
+        while not anneal(instance.network, self._occupancy.uses, NO_PRICES, space, chain, work):
+            self._occupancy.make_room(4 * len(chain.chosen) * chain.legs.shape[2])
 
     def plan(self, column: int) -> Routes:
         chain, lengths = self._chain, self._chain.routes["leg_count"][:, column]
         rows, positions = ranges(0 * lengths, lengths)
-        return self._state.instance.routes(
-            chain.trains, lengths, chain.legs[rows * (TRIED + 1) + column, positions]
-        )
+        return self._state.instance.routes(chain.positions, lengths, chain.legs[rows, column, positions])
 
     def _write(self, column: int, routes: Routes, default_costs: Floats | float) -> None:
         chain = self._chain
@@ -90,7 +75,7 @@ class _Search:
         own["cost"] = default_costs
         own["cost"][rows], own["leg_count"][rows] = routes.cost, routes.lengths
         route, positions = ranges(0 * rows, routes.lengths)
-        chain.legs[rows[route] * (TRIED + 1) + column, positions] = routes.leg
+        chain.legs[rows[route], column, positions] = routes.leg
 
 
 class Annealing:
@@ -155,16 +140,13 @@ class Annealing:
         )
         self._cycles += 1
         alone = self._alone.of_trains(state.incumbent.train)
-        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(
-            len(alone), 1
-        )
+        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(len(alone), 1)
         first_seed = (parameters.seed << 32) + self._cycles * parameters.annealing_chains
         self._searches = [
-            _Search(state, self._alone, state.incumbent, first_seed + n)
-            for n in range(parameters.annealing_chains)
+            _Search(state, self._alone, state.incumbent, first_seed + number)
+            for number in range(parameters.annealing_chains)
         ]
-        for search in self._searches:
-            search.settings["temperature"] = mean_delay * parameters.first_temperature
-            search.settings["cooling"] = (
-                parameters.last_temperature / parameters.first_temperature
-            ) ** (1 / self._cycle_tries)
+        for number, search in enumerate(self._searches):
+            search.settings["temperature"] = mean_delay * parameters.first_temperature * parameters.heat**number
+            search.settings["cooling"] = (parameters.last_temperature / parameters.first_temperature / parameters.heat**number) ** (1 / self._cycle_tries)
+            search.settings["insistence"] *= mean_delay
