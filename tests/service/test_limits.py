@@ -21,16 +21,19 @@ def repeated(message, count):
     return type(message).FromString(message.SerializeToString() * count)
 
 
-def test_the_members_of_all_series_count_together(client):
-    problem = Problem(series=[series(id, "AB", 0, 9_999_999, 10) for id in ("a", "b")])
-    assert refusals(client, problem) == []
-    problem.series[1].end_time.seconds += 60
-    (fault,) = client.validate(problem).faults
-    assert (fault.field, fault.code) == ("series", "BEYOND_LIMIT")
-    assert "20,000,001 members" in fault.description
+def test_a_century_of_seconds_is_solved_and_only_a_question_about_each_of_them_is_refused(client):
+    problem = Problem(series=[series(id, id, 0, 100 * 365 * 1440, 10) for id in ("AB", "BC")])
+    for each in problem.series:
+        each.interval.seconds = 1
+    problem.trains.append(request := train("T", "AC", ready=99 * 365 * 1440))
+    timetable = client.solve(problem)
+    assert (timetable.status, timetable.objective) == (railthread.Status.STATUS_OPTIMAL, 20)
+    request.id = "extra"
+    with pytest.raises(railthread.ResourceExhaustedError, match="Ask about a shorter one"):
+        client.find_spare_capacity(request, problem=problem, timetable=timetable)
 
 
-def test_a_bad_time_or_interval_is_not_taken_for_too_many_members(client):
+def test_a_bad_time_or_interval_of_a_series_is_named(client):
     problem = Problem(series=[series(id, "AB", 0, 60, 10) for id in "abc"])
     problem.series[0].ClearField("start_time")
     problem.series[1].end_time.seconds *= 1_000

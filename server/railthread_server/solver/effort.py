@@ -32,7 +32,7 @@ def of_multiplier_passes(passes: int, nonzeros: int) -> float:
 
 
 def of_separation(nonzeros: int, members: int) -> float:
-    return 5 * _CALL + 4e-7 * nonzeros + 3e-8 * members
+    return 10 * _CALL + 4e-7 * nonzeros + 3e-8 * members
 
 
 def of_choosing_a_neighbourhood(nonzeros: int) -> float:

@@ -146,16 +146,19 @@ class Parameters:
     wide_gap_annealing_share: float = 0.0
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
-    # The effort of each chain between two looks at it. It doubles from the first to the second.
-    first_epoch_effort: float = 0.002
-    epoch_effort: float = 0.1
-    # Tries per train in the first cycle, and the factor for each further one.
-    first_cycle_tries: int = 10
-    cycle_growth: float = 2
-    # The temperatures at the start and the end of a cycle, in mean delays of a train.
+    # The temperatures at the start and the end of a cycle, in mean delays of a train. Fewer trains
+    # than `cool_trains` get through many cycles, and so gain by hotter ones, up to `most_heat` times.
     first_temperature: float = 0.5
-    heat: float = 1.0
-    last_temperature: float = 0.04
+    last_temperature: float = 0.045
+    cool_trains: int = 240
+    most_heat: float = 6
+    # The effort of each chain between two looks at it. It doubles from the first value, up to so much
+    # for each train.
+    first_epoch_effort: float = 0.002
+    epoch_effort_per_train: float = 5e-4
+    # Tries per train in the first cycle, and the factor for each further one.
+    first_cycle_tries: int = 16
+    cycle_growth: float = 1.1
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
@@ -269,8 +272,9 @@ DENSE = Parameters(
         NeighbourhoodKind(12, 1, steps=120),
     ),
     few_trains_steps=300,
-    annealing_share=2.0,
+    annealing_share=3.0,
     wide_gap_annealing_share=8.0,
+    bounding_share=2.0,
     # More columns take a second to list, and CP-SAT seldom settles them.
     max_milp_columns=5_000,
 )

@@ -10,9 +10,8 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.options_pb2 import Options
 from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.planning_pb2 import OfferRoutesRequest
-from railthread.v1.problem_pb2 import Problem, SubthreadSeries, Train
-from railthread_server.rules import inside, member_count
-from railthread_server.rules.fields import EARLIEST_TIME, LATEST_TIME
+from railthread.v1.problem_pb2 import Problem, Train
+from railthread_server.rules import inside
 from railthread_server.service.tasks.list_lengths import Path, count_entries
 
 # For each repeated field, by its name or by its parent's and its own. A list inside a list is
@@ -35,7 +34,6 @@ _MOST_ITEMS = {
 }
 _MOST_OF_OTHER_ITEMS = 5_000_000
 _MOST_OF_ONE_TRAIN = {"stops": 50, "via_stations": 10_000, "route": 10_000}
-_MOST_MEMBERS = 20_000_000
 _MOST_EDITS = 1_000  # Of one change to a plan.
 _SLOT_TEXTS = ["id", "from_station", "to_station", "track", "train_classes"]
 _LONGEST_TIME_LIMIT_SECONDS = 24 * 3_600
@@ -64,8 +62,6 @@ def _check_list(path: Path, count: int) -> Iterator[Fault]:
 
 def check_counts(problem: Problem) -> Iterator[Fault]:
     """Check the counts that `check_lists` cannot see. The problem need not be valid."""
-    if (members := sum(map(member_count, filter(_has_period, problem.series)))) > _MOST_MEMBERS:
-        yield _excess("series", members, "members", _MOST_MEMBERS)
     for index, train in enumerate(problem.trains):
         yield from _check_train_lists(f"trains[{index}].", train)
 
@@ -82,13 +78,6 @@ def _check_train_lists(prefix: str, train: Train) -> Iterator[Fault]:
         if (count := len(getattr(train, name))) > most:
             unit = "steps" if name == "route" else name.replace("_", " ")
             yield _excess(prefix + name, count, unit, most)
-
-
-def _has_period(series: SubthreadSeries) -> bool:
-    """A missing or absurd time is left to validation, which names the real cause."""
-    start, end = series.start_time.seconds, series.end_time.seconds
-    is_given = series.HasField("start_time") and series.HasField("end_time")
-    return is_given and EARLIEST_TIME <= start <= end <= LATEST_TIME
 
 
 def check_ids(problem: Problem) -> Iterator[Fault]:

@@ -19,7 +19,7 @@ from railthread_server.service.errors import CallFailure, fault_trace, internal,
 from railthread_server.service.tasks import limits
 from railthread_server.service.tasks.messages import PlanningResult, StoredJob
 from railthread_server.service.tasks.reading import read_admitted, read_request
-from railthread_server.solver import ModelTooLarge
+from railthread_server.solver import ModelTooLarge, TooManySubthreads
 
 M = TypeVar("M", bound=Message)
 
@@ -116,7 +116,7 @@ def planning_failures() -> Iterator[None]:
         yield
     except InvalidInput as error:
         raise invalid(error.faults) from None
-    except ModelTooLarge as error:
+    except (ModelTooLarge, TooManySubthreads) as error:
         raise CallFailure(code_pb2.RESOURCE_EXHAUSTED, str(error)) from None
     except planning.Unverified as error:
         trace = fault_trace(error.faults)

@@ -1,6 +1,8 @@
 """The task that runs the solver, and verifies each of its results before sending it."""
 
 import gc
+import json
+import os
 import time
 from collections.abc import Callable
 
@@ -22,6 +24,8 @@ from railthread_server.service.tasks.reading import read_admitted
 from railthread_server.service.tasks.verification import ResultVerifier
 from railthread_server.solver import ModelTooLarge, Statistics, solve, warm_up
 from railthread_server.time_limits import time_limit
+
+TUNING_VARIABLE = "RAILTHREAD_TUNING"  # For benchmarks: values of the solver's parameters, as JSON.
 
 
 @tasks.PREPARE_SOLVER.implementation
@@ -72,6 +76,7 @@ def search(
             warm_start=best or (parsed.warm_start if parsed.HasField("warm_start") else None),
             settled_groups=settled,
             spent_seconds=time_limit(parsed.options) - seconds_left + time.monotonic() - began,
+            tuning=json.loads(os.environ.get(TUNING_VARIABLE) or "{}"),
             statistics=statistics,
         )
     except ModelTooLarge as error:

@@ -3,17 +3,22 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
+from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from ..budget import Budget
 from ..kernels.arrays import FIXED_TRAIN, POSSESSION, TRAIN, UNSET, Floats, Ints, Rates, Records
+from ..kernels.rules import check_routes
 from ..model.instance import RATE_FIELDS, Instance
 from ..search.route_search import SingleSearch
 
 # Explanations show the route that arrives first. These searches give no bounds.
-_ARRIVE_EARLY = Rates(running=1.0, dwell=1.0, origin_wait=1.0, leg=1e-4)
+_ARRIVE_EARLY = Rates(running=1.0, dwell=1.0, origin_wait=1.0, leg=0.0)
+_FEWER_LEGS = 1e-4  # A tie-break for the routes that are shown.
+_FIRST = np.zeros(1, np.int64)
 _MOST_CLASSES_TRIED = 20
 
 
@@ -92,6 +97,7 @@ class Diagnoser:
     def __init__(self, instance: Instance, budget: Budget, train: int) -> None:
         self._instance, self._budget, self._train = instance, budget, train
         self._search = SingleSearch(instance, instance.closures, budget)
+        self._routes: dict[object, Ints] = {}
         self._request: Records = instance.trains[[train]]
         for field, rate in zip(RATE_FIELDS, _ARRIVE_EARLY, strict=True):
             self._request[field] = rate
@@ -113,11 +119,11 @@ class Diagnoser:
 
         blocked = _NO_LEGS
         if Obstacle.FIXED_TRAINS in lifted and not self._helps(lifted, [Obstacle.POSSESSIONS]):
-            blocked = self._route({Obstacle.FIXED_TRAINS: 1})
+            blocked = self._route({Obstacle.FIXED_TRAINS: 1}, leg_rate=_FEWER_LEGS)
         amounts = self._minimal_set(lifted, _PAST_FIXED_TRAINS if len(blocked) else ())
         for obstacle in amounts:
             amounts[obstacle] = self._least(amounts, obstacle, choices[obstacle])
-        found = self._route(amounts)
+        found = self._route(amounts, leg_rate=_FEWER_LEGS)
         classes = self._usable_classes(amounts) if Obstacle.CLASS in amounts else []
         return Diagnosis(amounts, found if len(found) else legs, True, blocked, classes)
 
@@ -140,17 +146,33 @@ class Diagnoser:
         return bool(amounts and len(self._route(amounts)))
 
     def _least(self, amounts: Amounts, obstacle: Obstacle, choices: Sequence[float]) -> float:
-        def is_enough(amount: float) -> bool:
-            return len(self._route({**amounts, obstacle: amount})) > 0
+        """The first of the choices that is enough. The last one is.
 
-        return choices[bisect_left(choices, True, hi=len(choices) - 1, key=is_enough)]
+        Each route found shows what it needs itself, and one choice less is mostly too little.
+        """
+        low, high, legs = 0, len(choices) - 1, self._route(amounts)
+        for turn in count():
+            if len(legs):
+                fits = partial(self._keeps_limits, legs, amounts, obstacle)
+                high = bisect_left(choices, True, low, high, key=fits)
+            if low >= high:
+                break
+            tried = (low + high) // 2 if turn % 2 else high - 1
+            legs = self._route({**amounts, obstacle: choices[tried]})
+            low, high = (low, tried) if len(legs) else (tried + 1, high)
+        return choices[high]
+
+    def _keeps_limits(self, legs: Ints, amounts: Amounts, obstacle: Obstacle, amount: float) -> bool:
+        valid, records = np.empty(1, np.bool_), self._relaxed({**amounts, obstacle: amount})
+        check_routes(self._instance.network, records, _FIRST, np.array([0, len(legs)]), legs, valid)
+        return bool(valid[0])
 
     def _usable_classes(self, amounts: Amounts) -> list[str]:
         others: Amounts = {
             each: amount for each, amount in amounts.items() if each is not Obstacle.CLASS
         }
         names = self._instance.catalogue.class_names[:_MOST_CLASSES_TRIED]
-        return [name for number, name in enumerate(names) if len(self._route(others, number))]
+        return [name for number, name in enumerate(names) if len(self._route(others, train_class=number))]
 
     def _choices(self, obstacle: Obstacle) -> Sequence[float]:
         """The amounts worth trying, ascending. The last lifts the limit altogether."""
@@ -221,13 +243,19 @@ class Diagnoser:
             )
         )
 
-    def _route(self, amounts: Amounts, train_class: int | None = None) -> Ints:
-        """The legs of the first route to arrive, or none."""
-        self._budget.check()
+    def _relaxed(self, amounts: Amounts) -> Records:
         record = (records := self._request.view(np.int64).copy().view(TRAIN))[0]
         for obstacle, amount in amounts.items():
             field, factor = _FIELDS[obstacle]
             record[field] += factor * amount
-        if train_class is not None:
-            record["train_class"] = train_class
-        return self._search.route(records)[1]
+        return records
+
+    def _route(self, amounts: Amounts, **fields: float) -> Ints:
+        """The legs of the first route to arrive, or none. `fields` are set in the train's record."""
+        if (key := (*sorted(amounts.items(), key=str), *fields.items())) not in self._routes:
+            self._budget.check()
+            records = self._relaxed(amounts)
+            for field, value in fields.items():
+                records[field] = value
+            self._routes[key] = self._search.route(records)[1]
+        return self._routes[key]

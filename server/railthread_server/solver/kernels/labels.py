@@ -197,8 +197,8 @@ def queue_label(network: Network, uses: Uses, prices: Prices, space: Workspace, 
     """Queue what is of use in a label from some time on. Return whether there is any."""
     search, label = space.search[0], space.labels[index]
     arc, newest = network.arcs[label.arc], space.arcs[label.arc].last_label
-    first, last = next_departure(network, arc, first), label.last
-    search.work += LABEL_WORK
+    last, search.work = label.last, search.work + LABEL_WORK
+    first = next_departure(network, arc, first) if arc.interval else first
     while first <= label.last:
         if newest and (newest != index or label.sibling):
             first, last = undominated(network, space, index, first)
@@ -209,6 +209,9 @@ def queue_label(network: Network, uses: Uses, prices: Prices, space: Workspace, 
         if first <= last:
             last = min(last, until)
             break
+    if not arc.interval and first <= label.last:  # Most are dominated, which is quicker to see.
+        first = next_departure(network, arc, first)
+        last = label.last if first > last else last
     if first > label.last:
         return False
     key = key_of(space, train, label, first, label.last, arc.running)

@@ -125,10 +125,10 @@ def _is_valid(network: Network, train: Record, legs: Ints) -> bool:
             return False
         if not allows(passage, arrival, departure):
             return False
-        for earlier in range(stretch_first, position + 1):
+        for earlier in range(stretch_first, 0 if train.may_repeat else position + 1):
             if network.arcs[legs[earlier] >> ARC_SHIFT].start == arc.end:
                 return False
-        for index in range(0 if stretch else train.visited_count):
+        for index in range(0 if stretch or train.may_repeat else train.visited_count):
             if network.visited[train.first_visited + index] == arc.end:
                 return False
         at_stop = stretch_of(progress) > stretch

@@ -31,12 +31,12 @@ from .routes import ranges
 from .scratch import Scratch
 from .sources import Sources, rule_bounds, track_key
 
-# Of the subthreads that a call must go through one by one. More would take gigabytes.
-MOST_LISTED_OUT = 10_000_000
+# Spare capacity and possession windows go through departures one by one. More would take gigabytes.
+MOST_DEPARTURES = 1_000_000
 
 
 class TooManySubthreads(Exception):
-    """More than MOST_LISTED_OUT subthreads were asked for."""
+    """A question is about more subthreads than can be gone through one by one."""
 
 
 class Catalogue:
@@ -140,7 +140,7 @@ class Catalogue:
         return np.searchsorted(self._departure_keys, keys)
 
     def leaving(
-        self, stations: Ints, first: Ints, last: Ints, most: int = MOST_LISTED_OUT
+        self, stations: Ints, first: Ints, last: Ints, most: int = MOST_DEPARTURES
     ) -> tuple[Ints, Ints]:
         """Pairs of a position in the arguments and a leg that leaves that station in that period.
 
@@ -159,7 +159,10 @@ class Catalogue:
             np.maximum(high - low, 0),
         )
         if counts.sum() + listed_counts.sum() > most:
-            raise TooManySubthreads
+            raise TooManySubthreads(
+                f"More than {most:,} subthreads leave in the period that is asked about, and each "
+                "would have to be tried. Ask about a shorter one, or give the series a longer interval."
+            )
         (which, index), (listed_asked, positions) = (
             ranges(0 * counts, counts),
             ranges(low, listed_counts),

@@ -95,7 +95,7 @@ class Annealing:
         self._searches: list[_Search] = []
         self._running: list[Future[None]] = []
         self._epochs = self._cycles = 0
-        self._cycle_tries = 0.0
+        self._cycle_tries, self._seeds = 0.0, self._parameters.seed << 32
 
     def share(self) -> float:
         state, parameters = self._state, self._parameters
@@ -113,7 +113,7 @@ class Annealing:
         if all(search.settings["tries"] >= self._cycle_tries for search in self._searches):
             self._begin_cycle()
         # The first epochs are short, so that a problem that is nearly solved is not held up.
-        seconds = min(parameters.first_epoch_effort * 2**self._epochs, parameters.epoch_effort)
+        seconds = min(parameters.first_epoch_effort * 2**self._epochs, parameters.epoch_effort_per_train * len(self._state.trains))
         work = effort.search_work_in(min(seconds, self._budget.remaining() / 2))
         self._running = [
             _THREADS.submit(search.run, self._budget, work) for search in self._searches
@@ -141,12 +141,11 @@ class Annealing:
         self._cycles += 1
         alone = self._alone.of_trains(state.incumbent.train)
         mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(len(alone), 1)
-        first_seed = (parameters.seed << 32) + self._cycles * parameters.annealing_chains
-        self._searches = [
-            _Search(state, self._alone, state.incumbent, first_seed + number)
-            for number in range(parameters.annealing_chains)
-        ]
-        for number, search in enumerate(self._searches):
-            search.settings["temperature"] = mean_delay * parameters.first_temperature * parameters.heat**number
-            search.settings["cooling"] = (parameters.last_temperature / parameters.first_temperature / parameters.heat**number) ** (1 / self._cycle_tries)
+        self._searches = []
+        heat = min(max(parameters.cool_trains / len(state.trains), 1), parameters.most_heat)
+        for _ in range(parameters.annealing_chains):
+            self._seeds += 1
+            self._searches.append(search := _Search(state, self._alone, state.incumbent, self._seeds))
+            search.settings["temperature"] = heat * parameters.first_temperature * mean_delay
+            search.settings["cooling"] = (parameters.last_temperature / parameters.first_temperature) ** (1 / self._cycle_tries)
             search.settings["insistence"] *= mean_delay

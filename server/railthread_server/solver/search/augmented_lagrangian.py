@@ -79,7 +79,8 @@ class AugmentedLagrangian:
     def has_stalled(self) -> bool:
         """Whether the last rounds have closed very little of the gap to the incumbent."""
         state, parameters = self._state, self._parameters
-        if len(self._bounds) <= parameters.stall_rounds:
+        # The first duals overshoot, and it takes some rounds before the bound rises at all.
+        if len(self._bounds) <= parameters.stall_rounds or self._bounds[-1 - parameters.stall_rounds] == self._bounds[0]:
             return False
         gap = state.cost + self.drop_weight * state.dropped - self.bound
         return self.bound - self._bounds[-1 - parameters.stall_rounds] < parameters.stall_gain * gap

@@ -22,7 +22,7 @@ class Relaxation:
     def __init__(self, state: SearchState, budget: Budget, alone: Routes) -> None:
         self._state, self._budget, self._alone = state, budget, alone
         self._parameters, self._steps = state.instance.parameters, self._solve()
-        self.is_wanted = True  # Cleared while the tree does its work.
+        self.is_wanted = True  # Cleared while the tree has its head start.
         self.is_guiding = self._has_ended = False
 
     @cached_property

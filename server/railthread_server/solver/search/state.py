@@ -12,6 +12,7 @@ from ..model.instance import Instance
 from ..model.occupancy import Occupancy
 from ..model.routes import NO_ROUTES, Routes
 from .pricing import Pricer, PricingResult
+from .recombination import recombine
 
 
 class SearchState:
@@ -140,20 +141,8 @@ class SearchState:
         return self.offer(self.merged(plan))
 
     def merged(self, plan: Routes) -> Routes:
-        """The incumbent, but with `plan` in each independent component where that is no worse."""
-        instance = self.instance
-        old, new = self._incumbent.unless_in(plan), plan.unless_in(self._incumbent)
-        if not len(new):
-            return self._incumbent
-        component = instance.components(old + new)
-        owners, count = component[np.r_[old.train, new.train]], len(component)
-        priority, ranking_cost = instance.priority, instance.ranking_cost
-        served = np.bincount(owners, np.r_[-priority[old.train], priority[new.train]], count)
-        dearer = np.bincount(owners, np.r_[-ranking_cost(old), ranking_cost(new)], count)
-        switch = np.where(served == 0, dearer < instance.search_rates.tolerance, served > 0)[
-            component
-        ]
-        return self._incumbent.without_trains(old.train[switch[old.train]]) + new[switch[new.train]]
+        """The incumbent, but with the routes of `plan` wherever those are no worse."""
+        return recombine(self.instance, self._incumbent, plan, self.lexicographic_weight)
 
     def record_lagrangian_bound(self, drop_weight: float, bound: float) -> None:
         """Record a lower bound on cost + drop_weight * dropped, which bounds both of its parts."""

@@ -139,5 +139,4 @@ class _Tree:
             ).steps()
         self.has_ended = next(self._steps, "ended") == "ended"
         self._head_start = max(self._head_start - 1, 0)
-        # Once it guides the neighbourhoods, the relaxation's bound adds nothing to the tree's.
-        relaxation.is_wanted = not self._head_start and not relaxation.is_guiding
+        relaxation.is_wanted = not self._head_start
