@@ -3,12 +3,10 @@
 README.md in this folder describes both kinds.
 """
 
-import math
 import sys
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from itertools import islice
@@ -22,14 +20,7 @@ from railthread_server.formats.gtfs import Selection, import_feed, read_existing
 from railthread_server.formats.gtfs.calendar import Calendar
 from railthread_server.formats.gtfs.feed import open_feed
 from railthread_server.formats.gtfs.trips import read_trips
-from railthread_server.formats.inference import (
-    Assumptions,
-    ExistingTimetable,
-    Railway,
-    infer_railway,
-    railway_tables,
-)
-from railthread_server.formats.inference.railway import MOST_MEMBERS
+from railthread_server.formats.inference import Assumptions, Railway, infer_railway, railway_tables
 from railthread_server.formats.problem_file import problem_from_rows
 from railthread_server.formats.quickest_ways import RunningSeconds, times_from
 
@@ -120,7 +111,8 @@ def _departure(slot: Subthread) -> int:
 
 def around_passengers(feed: Path, selection: Selection, trains: int, *, seed: int) -> Problem:
     """The railway inferred from the day's trains, which stay fixed, and two classes of freight."""
-    railway = _railway(read_existing_trains(feed, selection, _PERIOD_HOURS, _show))
+    timetable = read_existing_trains(feed, selection, _PERIOD_HOURS, _show)
+    railway = infer_railway(timetable, Assumptions(freight_speed=_FAST_SPEED, interval=_MINUTE))
     problem = problem_from_rows(railway_tables(railway), _show)
     problem.dwell_rules[0].max_dwell.seconds = _MAX_DWELL
     classless = list(problem.series)
@@ -136,18 +128,6 @@ def around_passengers(feed: Path, selection: Selection, trains: int, *, seed: in
             problem.series[-1].running_time.seconds = steps * railway.interval
     _add_trains(problem, _open_requests(railway, graph, Random(seed)), trains)
     return problem
-
-
-def _railway(timetable: ExistingTimetable) -> Railway:
-    """Trains leave every minute, or every few if a server would not take so many departures."""
-    # Over a period of no length the railway is the same, and is never refused for its size.
-    instant = replace(timetable, period=timetable.period._replace(end=timetable.period.start))
-    railway = infer_railway(instant, Assumptions(freight_speed=_FAST_SPEED, interval=_MINUTE))
-    series = 2 * len(railway.tracks) * len(_CLASSES)
-    interval = _MINUTE * math.ceil(_PERIOD_HOURS * 60 / (MOST_MEMBERS // series - 1))
-    if interval == _MINUTE:
-        return replace(railway, source=timetable)
-    return infer_railway(timetable, Assumptions(freight_speed=_FAST_SPEED, interval=interval))
 
 
 def _open_requests(railway: Railway, graph: RunningSeconds, random: Random) -> Iterator[Train]:

@@ -9,7 +9,7 @@ from benchmarks.__main__ import main
 from benchmarks.one_at_a_time import solve_one_at_a_time
 from railthread import load_problem
 from railthread_server.formats.gtfs import Selection
-from railthread_server.rules import Verifier, find_faults, member_count
+from railthread_server.rules import Verifier, find_faults
 from tests.formats.feeds import FILES, WEEK, write_feed
 
 MONDAY = Selection(date(2026, 1, 5))
@@ -43,14 +43,6 @@ def test_two_classes_of_freight_can_run_around_the_passenger_trains(tmp_path):
     timetable = solve_one_at_a_time(problem, 10)
     assert timetable.runs
     assert not Verifier(problem).verify(timetable).faults
-
-
-def test_a_network_too_large_for_a_server_gets_fewer_departures(tmp_path, monkeypatch):
-    monkeypatch.setattr(feeds, "MOST_MEMBERS", 8 * 1080)
-    problem = feeds.around_passengers(write_feed(tmp_path), MONDAY, 1, seed=1)
-    assert {series.interval.seconds for series in problem.series} == {180}
-    assert sum(map(member_count, problem.series)) <= 8 * 1080
-    assert not any(series.running_time.seconds % 180 for series in problem.series)
 
 
 def test_without_a_date_the_day_with_the_most_rail_trips_is_taken(tmp_path):

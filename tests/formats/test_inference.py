@@ -14,11 +14,9 @@ from railthread_server.formats.inference import (
     infer_railway,
     railway_tables,
 )
-from railthread_server.formats.inference.railway import MOST_MEMBERS
 from railthread_server.formats.inference.requests import booked_stops
 from railthread_server.formats.problem_file import problem_from_rows
-from railthread_server.rules import InvalidInput, member_count
-from railthread_server.service.tasks import limits
+from railthread_server.rules import InvalidInput
 
 PERIOD = Period.of(date(2026, 1, 5), UTC, 36)
 
@@ -214,16 +212,9 @@ def test_freight_schedules_give_each_class_its_time_without_pathing_time():
     }
 
 
-def test_half_minutes_are_kept_while_a_server_can_take_the_members(monkeypatch):
-    assert MOST_MEMBERS == limits._MOST_MEMBERS
-    booked = freight("F: A 0, B 2.5")
-    problem = problem_of(infer(booked))
-    assert problem.series[0].running_time.seconds == 150
-    members = sum(map(member_count, problem.series))
-    for most, interval in (members, 30), (members - 1, 60):
-        monkeypatch.setattr("railthread_server.formats.inference.railway.MOST_MEMBERS", most)
-        assert infer(booked).interval == interval
-    assert "--corridor" in refusal(booked, interval=30).description
+def test_half_minutes_are_kept():
+    series = problem_of(infer(freight("F: A 0, B 2.5"))).series[0]
+    assert (series.running_time.seconds, series.interval.seconds) == (150, 30)
 
 
 def test_a_train_on_another_line_leaves_the_freight_line_free():

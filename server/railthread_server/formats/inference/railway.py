@@ -19,8 +19,6 @@ from railthread_server.formats.inference.sections import Edge, SectionMap
 from railthread_server.formats.inference.tracks import TrackCount, count_tracks, other_lines
 from railthread_server.formats.quickest_ways import Direction
 
-# What a server takes.
-MOST_MEMBERS = 20_000_000
 _MINUTE = 60
 
 
@@ -31,7 +29,7 @@ class Assumptions:
     # In km/h, for sections on which no freight train shows the running time.
     freight_speed: float = 80
     headway: int = 180
-    # None: half a minute if freight is timed so finely and the members allow it, or else a minute.
+    # None: half a minute if freight is timed so finely, or else a minute.
     interval: int | None = None
     # Patterns of the trains to turn into requests.
     requests: Sequence[str] = ()
@@ -58,7 +56,7 @@ class Railway:
 
 
 def infer_railway(source: ExistingTimetable, assumptions: Assumptions) -> Railway:
-    """Raises InvalidInput if no train runs, an assumption names nothing, or it is too large."""
+    """Raises InvalidInput if no train runs, or an assumption names nothing."""
     left_out = source.left_out.copy()
     trains = tidy_trains(source.trains, left_out)
     sections = SectionMap(trains, source.stations)
@@ -77,27 +75,17 @@ def infer_railway(source: ExistingTimetable, assumptions: Assumptions) -> Railwa
     tracks = count_tracks(legs, sections)
     if assumptions.is_double_track:
         tracks = dict.fromkeys(tracks, TrackCount(2, "as given"))
-    for interval in _intervals(trains, assumptions):
-        times = {
-            (start, end): running_times(
-                legs[start, end],
-                legs[end, start],
-                distance(source.stations, start, end),
-                assumptions.freight_speed,
-                interval,
-            )
-            for start, end in tracks
-        }
-        departures = (source.period.end - source.period.start) // interval + 1
-        members = departures * sum(2 * len(each.by_class) for each in times.values())
-        if members <= MOST_MEMBERS:
-            break
-    else:
-        description = (
-            f"Its {len(tracks):,} sections would have {members:,} departures, and a server takes "
-            f"{MOST_MEMBERS:,}. Give a --corridor, fewer --hours, or a longer --interval."
+    interval = assumptions.interval or _interval(trains)
+    times = {
+        (start, end): running_times(
+            legs[start, end],
+            legs[end, start],
+            distance(source.stations, start, end),
+            assumptions.freight_speed,
+            interval,
         )
-        raise refusal("The railway", "TOO_LARGE", description)
+        for start, end in tracks
+    }
     return Railway(
         source,
         assumptions.headway,
@@ -158,10 +146,7 @@ def _with_unique_ids(trains: Sequence[ExistingTrain]) -> list[ExistingTrain]:
     return list(unique.values())
 
 
-def _intervals(trains: Sequence[ExistingTrain], assumptions: Assumptions) -> list[int]:
-    """The intervals to try, finest first."""
-    if assumptions.interval:
-        return [assumptions.interval]
+def _interval(trains: Sequence[ExistingTrain]) -> int:
     calls = (call for train in trains if train.is_freight for call in train.calls)
     is_fine = any(call.arrival % _MINUTE for call in calls if not (call.is_estimated or call.error))
-    return [_MINUTE // 2, _MINUTE] if is_fine else [_MINUTE]
+    return _MINUTE // 2 if is_fine else _MINUTE
