@@ -8,6 +8,7 @@ table has the best timetable that each solver had at equal times.
 import argparse
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -24,6 +25,8 @@ from railthread import Problem, RailthreadError, load_problem, save_problem
 from railthread_server.formats.gtfs import Selection
 from railthread_server.formats.settings import read_date_flag
 from railthread_server.rules import InvalidInput, find_faults, round_to_seconds
+from railthread_server.service.tasks.solving import TUNING_VARIABLE
+from railthread_server.solver import parameters_for
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,6 +64,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, default=60, metavar="SECONDS", help="default: 60")
     add("--repeat", type=int, default=1, metavar="N", help="report the median of N trials")
     add("--seed", type=int, default=1, help="of generators and shapes; default: 1")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=JSON",
+        help="a parameter of railthread's solver, such as seed=2 or 'without=[\"annealing\"]'; see "
+        "solver/parameters.py. May be repeated.",
+    )
     add("--json", type=Path, metavar="PATH", help="write the results here too")
     add("--save", type=Path, metavar="FOLDER", help="write the problems here, and solve nothing")
     return parser
@@ -118,6 +129,20 @@ def _in_shapes(
             yield f"{name}, {shape}", reshape(problem, shape, seed=seed)
 
 
+def _tuning(settings: list[str]) -> dict[str, object]:
+    tuning = {}
+    for setting in settings:
+        name, _, value = setting.partition("=")
+        try:
+            tuning[name] = json.loads(value)
+            parameters_for(0, tuning)
+        except (ValueError, TypeError, KeyError):
+            raise ValueError(
+                f"--set {setting}: give a parameter's name, = and a JSON value"
+            ) from None
+    return tuning
+
+
 def _save(problems: Iterator[tuple[str, Problem]], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, problem in problems:
@@ -135,6 +160,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.json and (arguments.json.is_dir() or not arguments.json.parent.is_dir()):
         parser.error(f"--json: {arguments.json} is not a file in a folder that exists")
     try:
+        os.environ[TUNING_VARIABLE] = json.dumps(_tuning(arguments.set))  # The servers inherit it.
         problems = _in_shapes(_load(arguments), arguments.shape, arguments.seed)
         if arguments.save:
             _save(problems, arguments.save)

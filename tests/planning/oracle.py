@@ -88,13 +88,20 @@ def fit_from(problem, now):
     }
 
     def has_room(stays, station, time):
-        came_by = [a for a, b in stays if a.to_station == station and arrival(a) <= time < departure(b)]
+        came_by = [
+            a for a, b in stays if a.to_station == station and arrival(a) <= time < departure(b)
+        ]
         return len(came_by) <= places[station] or all(departure(leg) < now for leg in came_by)
 
     def fit(routes):
         *others, last = routes
         taken = [leg for legs in others for leg in legs]
-        stays = [pair for legs in routes for pair in brute_force.stays(legs) if pair[0].to_station in places]
+        stays = [
+            pair
+            for legs in routes
+            for pair in brute_force.stays(legs)
+            if pair[0].to_station in places
+        ]
         return not any(clash(leg, other) for leg in last for other in taken) and all(
             has_room(stays, leg.to_station, arrival(leg)) for leg, _ in stays
         )

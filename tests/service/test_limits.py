@@ -3,6 +3,7 @@
 import grpc
 import pytest
 
+import railthread
 from railthread import FixedTrain, InvalidInputError, Problem, Timetable
 from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.planning_pb2 import ReplanRequest

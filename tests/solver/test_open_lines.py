@@ -49,7 +49,9 @@ def test_intervals_hold_the_best_route_that_a_sweep_of_every_member_finds(weight
     problem = open_network(3 + running + dwell, 12, seed=dwell)
     problem.weights.CopyFrom(Weights(running=running, dwell=dwell, origin_wait=origin_wait))
     own = Instance(problem)
-    shared = Instance(copy_of(problem, series=[], subthreads=subthreads(problem)), tuning=ALWAYS_SHARED)
+    shared = Instance(
+        copy_of(problem, series=[], subthreads=subthreads(problem)), tuning=ALWAYS_SHARED
+    )
     in_corridor, in_all = (
         Pricer(each, np.arange(12), each.closures, Budget()).price() for each in (own, shared)
     )

@@ -75,7 +75,9 @@ def test_the_model_alone_finds_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(40, 70))
 def test_the_papers_rows_need_no_help_from_pruning_or_strengthening(seed, monkeypatch):
     def every_allowed_leg(self):
-        legs = np.sort(self._instance.catalogue.legs(brute_force.subthreads(self._instance.problem)))
+        legs = np.sort(
+            self._instance.catalogue.legs(brute_force.subthreads(self._instance.problem))
+        )
         count = min(self._record["max_legs"], 4)
         return [*filter(len, (legs[self._allowed(legs, phase)] for phase in range(count)))]
 

@@ -39,7 +39,9 @@ class Search:
     def __init__(self, problem, **tuning):
         self.problem, self.instance = problem, Instance(problem, tuning=tuning)
         everyone = np.arange(len(problem.trains))
-        self.state, self.alone = initial_state(self.instance, everyone, self.instance.closures, Budget())
+        self.state, self.alone = initial_state(
+            self.instance, everyone, self.instance.closures, Budget()
+        )
 
     def timetable(self):
         result = TimetableWriter(self.instance, self.alone).timetable(self.state)
@@ -188,7 +190,9 @@ def test_annealing_keeps_every_rule_and_finds_most_optima_that_insertion_misses(
             continue
         state.offer_completed(state.incumbent, Budget())
         before = search.timetable()
-        annealing = Annealing(state, Budget(), search.alone, Relaxation(state, Budget(), search.alone))
+        annealing = Annealing(
+            state, Budget(), search.alone, Relaxation(state, Budget(), search.alone)
+        )
         for _ in range(4):
             annealing.step()
         annealing.finish()

@@ -33,7 +33,8 @@ from .verification import SETTINGS, IncrementalVerifier, copy_with_only
 class InForce:
     """A valid problem and a valid timetable for it. It is slow to make, and can be reused.
 
-    `occupancy` has its closures and what the timetable takes. Searches restore what they change in it.
+    `occupancy` has its closures and what the timetable takes. Searches restore what they change in
+    it.
     """
 
     def __init__(self, problem: Problem, timetable: Timetable) -> None:

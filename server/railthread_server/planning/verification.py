@@ -118,7 +118,7 @@ class IncrementalVerifier:
         order: Iterable[str],
         now: Timestamp | None,
     ) -> set[str]:
-        """Return the trains whose runs do not verify, where only these trains and obstacles are new.
+        """Return the trains whose runs do not verify, if only these trains and obstacles are new.
 
         Of two that break a rule at the same moment, the later in `order` gets the blame.
         """

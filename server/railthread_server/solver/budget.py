@@ -76,7 +76,7 @@ class Budget:
         return Budget(max(self.remaining(), 0) + seconds, statistics=self.statistics)
 
     def lenient(self) -> "Budget":
-        """For work that must be finished. It never raises, but once the time is up searches hurry."""
+        """For work that must be finished. It never raises, but searches hurry once time is up."""
         other = Budget(self.remaining(), statistics=self.statistics)
         other._is_lenient = True
         return other

@@ -56,7 +56,8 @@ class Parameters:
     # Where a search that gave up holds up a proof, the limit grows by this factor, up to the most.
     search_work_growth: int = 8
     max_search_work: int = 1_000_000_000
-    # What is left to a search once the time is up: enough for an ordinary train on a national network.
+    # What is left to a search once the time is up: enough for an ordinary train on a national
+    # network.
     hurried_search_work: int = 300_000
     # Memory that is never touched costs nothing, so every workspace has room for this many.
     max_labels: int = 1_000_000
@@ -64,7 +65,6 @@ class Parameters:
     guide_bytes: int = 4_000_000
     max_guides: int = 10_000
     least_guide_steps: int = 0
-    prefers_less_dwell: bool = False
 
     # Pricing
 
@@ -107,7 +107,8 @@ class Parameters:
     # Relative gaps at which the LP is solved well enough to guide heuristics, and to give a bound.
     guiding_accuracy: float = 1e-3
     bounding_accuracy: float = 2e-5
-    # It gives way to the other methods once so many rounds have closed less than this share of the gap.
+    # It gives way to the other methods once so many rounds have closed less than this share of the
+    # gap.
     stall_rounds: int = 4
     stall_gain: float = 0.0
     # Capacity may be exceeded by this many times the accuracy, per train.
@@ -147,13 +148,14 @@ class Parameters:
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
     # The temperatures at the start and the end of a cycle, in mean delays of a train. Fewer trains
-    # than `cool_trains` get through many cycles, and so gain by hotter ones, up to `most_heat` times.
+    # than `cool_trains` get through many cycles, and so gain by hotter ones, up to `most_heat`
+    # times.
     first_temperature: float = 0.5
     last_temperature: float = 0.045
     cool_trains: int = 240
     most_heat: float = 6
-    # The effort of each chain between two looks at it. It doubles from the first value, up to so much
-    # for each train.
+    # The effort of each chain between two looks at it. It doubles from the first value, up to so
+    # much for each train.
     first_epoch_effort: float = 0.002
     epoch_effort_per_train: float = 5e-4
     # Tries per train in the first cycle, and the factor for each further one.
@@ -256,8 +258,6 @@ DENSE = Parameters(
     guide_bytes=128_000_000,
     least_guide_steps=10_000,
     max_shared_sweep_size=0,
-    # Nearly every route has ties, and those that stand least block least.
-    prefers_less_dwell=True,
     # A route is in many rows, and large duals make the route search go far.
     first_drop_weight=4.0,
     penalty=0.01,

@@ -48,7 +48,9 @@ class TimetableWriter:
         """The run of a train whose `legs` follow those that it has begun."""
         instance, request = self._instance, self._instance.problem.trains[train]
         begun = instance.commitments.begun.get(train, ())
-        run = pb.Run(train_id=request.id, legs=[*begun, *map(instance.catalogue.message, legs)])
+        run = pb.Run(train_id=request.id, legs=begun)
+        for number in legs:
+            instance.catalogue.write(number, run.legs.add())
         running = sum(leg.arrival_time.seconds - leg.departure_time.seconds for leg in begun)
         records = instance.catalogue.records(np.array(legs, np.int64))
         running += int((records["arrival"] - records["departure"]).sum())

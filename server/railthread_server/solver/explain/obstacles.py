@@ -162,7 +162,9 @@ class Diagnoser:
             low, high = (low, tried) if len(legs) else (tried + 1, high)
         return choices[high]
 
-    def _keeps_limits(self, legs: Ints, amounts: Amounts, obstacle: Obstacle, amount: float) -> bool:
+    def _keeps_limits(
+        self, legs: Ints, amounts: Amounts, obstacle: Obstacle, amount: float
+    ) -> bool:
         valid, records = np.empty(1, np.bool_), self._relaxed({**amounts, obstacle: amount})
         check_routes(self._instance.network, records, _FIRST, np.array([0, len(legs)]), legs, valid)
         return bool(valid[0])
@@ -172,7 +174,11 @@ class Diagnoser:
             each: amount for each, amount in amounts.items() if each is not Obstacle.CLASS
         }
         names = self._instance.catalogue.class_names[:_MOST_CLASSES_TRIED]
-        return [name for number, name in enumerate(names) if len(self._route(others, train_class=number))]
+        return [
+            name
+            for number, name in enumerate(names)
+            if len(self._route(others, train_class=number))
+        ]
 
     def _choices(self, obstacle: Obstacle) -> Sequence[float]:
         """The amounts worth trying, ascending. The last lifts the limit altogether."""
@@ -251,7 +257,7 @@ class Diagnoser:
         return records
 
     def _route(self, amounts: Amounts, **fields: float) -> Ints:
-        """The legs of the first route to arrive, or none. `fields` are set in the train's record."""
+        """The legs of the first route to arrive, or none. `fields` go in the train's record."""
         if (key := (*sorted(amounts.items(), key=str), *fields.items())) not in self._routes:
             self._budget.check()
             records = self._relaxed(amounts)

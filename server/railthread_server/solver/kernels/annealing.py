@@ -3,7 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from .arrays import ARC_SHIFT, SCHEDULED_TRAIN, UNSET, Ints, Network, Prices, Record, Records, layout
+from .arrays import (
+    ARC_SHIFT,
+    SCHEDULED_TRAIN,
+    UNSET,
+    Ints,
+    Network,
+    Prices,
+    Record,
+    Records,
+    layout,
+)
 from .bundle import Bundle
 from .jit import inline, inner, kernel
 from .labelling import cheapest_route
@@ -75,8 +85,19 @@ def _copy_route(chain: Chain, row: int, source: int, target: int) -> None:
 
 
 @inner
-def _take(network: Network, uses: Uses, space: Workspace, chain: Chain, row: int, column: int, is_taken: bool) -> None:
-    legs, owner = chain.legs[row, column, : chain.routes[row, column].leg_count], chain.positions[row]
+def _take(
+    network: Network,
+    uses: Uses,
+    space: Workspace,
+    chain: Chain,
+    row: int,
+    column: int,
+    is_taken: bool,
+) -> None:
+    legs, owner = (
+        chain.legs[row, column, : chain.routes[row, column].leg_count],
+        chain.positions[row],
+    )
     take_route(network, uses, space, chain.trains[owner], owner, legs, is_taken)
 
 
@@ -99,10 +120,16 @@ def _choose_seed(chain: Chain) -> int:
         for step in range(count):
             other = (row + step) % count
             if not chain.routes[other, CURRENT].leg_count:
-                if _random(settings) * (settings.patience + chain.failures[other]) < settings.patience:
+                if (
+                    _random(settings) * (settings.patience + chain.failures[other])
+                    < settings.patience
+                ):
                     return other
                 break
-    while not (chain.routes[row, CURRENT].leg_count and _extra_cost(chain, row, CURRENT) > settings.tolerance):
+    while not (
+        chain.routes[row, CURRENT].leg_count
+        and _extra_cost(chain, row, CURRENT) > settings.tolerance
+    ):
         if _random(settings) < settings.punctual_seed_share:
             break
         row = int(_random(settings) * count)
@@ -121,7 +148,9 @@ def _add_rival(chain: Chain, use: Record, count: int, candidates: int) -> int:
 
 
 @inline
-def _choose_neighbours(network: Network, uses: Uses, chain: Chain, legs: Ints, delay: int, count: int, wanted: int) -> int:
+def _choose_neighbours(
+    network: Network, uses: Uses, chain: Chain, legs: Ints, delay: int, count: int, wanted: int
+) -> int:
     """Add to the seed the trains near a part of its route, or of that at an earlier time.
 
     Returns how many trains are chosen.
@@ -139,19 +168,32 @@ def _choose_neighbours(network: Network, uses: Uses, chain: Chain, legs: Ints, d
         position, end = first_reaching(uses, place, int(time - nearness))
         candidates = 0
         while position < end and uses.pool[position].start <= time + nearness:
-            candidates, position = _add_rival(chain, uses.pool[position], count, candidates), position + 1
+            candidates, position = (
+                _add_rival(chain, uses.pool[position], count, candidates),
+                position + 1,
+            )
         count += candidates > 0
     return count
 
 
 @inline
-def _choose_blockers(network: Network, uses: Uses, space: Workspace, chain: Chain, train: Record, legs: Ints, wanted: int) -> int:
+def _choose_blockers(
+    network: Network,
+    uses: Uses,
+    space: Workspace,
+    chain: Chain,
+    train: Record,
+    legs: Ints,
+    wanted: int,
+) -> int:
     """As `_choose_neighbours`, for the trains in the way of a route that the seed might take."""
     total, count = write_uses(network, train, 0, legs, space.uses), 1
     start = int(_random(chain.settings[0]) * total)
     for step in range(total):
         use = space.uses[(start + step) % total]
-        for position in space.items[: find_obstacles(network, uses, use, train.not_before, True, space.items)]:
+        for position in space.items[
+            : find_obstacles(network, uses, use, train.not_before, True, space.items)
+        ]:
             if count < wanted:
                 count += _add_rival(chain, uses.pool[position], count, 0)
     return count
@@ -159,9 +201,16 @@ def _choose_blockers(network: Network, uses: Uses, space: Workspace, chain: Chai
 
 @inner
 def _find_route(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, row: int, room: float, hold: int,
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    chain: Chain,
+    row: int,
+    room: float,
+    hold: int,
     ignored_causes: int,
-) -> None:  # fmt: skip
+) -> None:
     """Give a train the route to be TRIED: its best that costs at most `room` more than alone.
 
     It leaves no sooner than `hold` after it is ready.
@@ -170,11 +219,20 @@ def _find_route(
     train, now = chain.trains[owner], chain.trains[owner].not_before
     tried.cost, tried.leg_count = train.priority * settings.drop_weight, 0
     planned = chain.legs[row, PLANNED, : chain.routes[row, PLANNED].leg_count]
-    if len(planned) and all_fit(network, uses, space.uses, 0, write_uses(network, train, owner, planned, space.uses), now):
+    if len(planned) and all_fit(
+        network, uses, space.uses, 0, write_uses(network, train, owner, planned, space.uses), now
+    ):
         _copy_route(chain, row, PLANNED, TRIED)
-    cutoff = min(tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance)
-    train.not_before, train.ignored_causes = max(now, train.ready + hold) if hold else now, ignored_causes
-    count, _, _ = cheapest_route(network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5)
+    cutoff = min(
+        tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance
+    )
+    train.not_before, train.ignored_causes = (
+        max(now, train.ready + hold) if hold else now,
+        ignored_causes,
+    )
+    count, _, _ = cheapest_route(
+        network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5
+    )
     train.not_before, train.ignored_causes = now, 0
     if 0 < count <= chain.legs.shape[2]:
         tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
@@ -183,29 +241,37 @@ def _find_route(
 
 
 @inline
-def _choose_trains(network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain) -> tuple[int, int]:
-    """Fill `chain.chosen` in the order of insertion. Return how many, and how long the first is held."""
+def _choose_trains(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain
+) -> tuple[int, int]:
+    """Fill `chain.chosen` in the order of insertion. Return how many, and the first one's hold."""
     settings, chosen, routes = chain.settings[0], chain.chosen, chain.routes
     seed = chosen[0] = _choose_seed(chain)
-    wanted = settings.fewest_ruined + int(_random(settings) * (settings.most_ruined - settings.fewest_ruined + 1))
-    train, current = chain.trains[chain.positions[seed]], chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count]
+    wanted = settings.fewest_ruined + int(
+        _random(settings) * (settings.most_ruined - settings.fewest_ruined + 1)
+    )
+    train, current = (
+        chain.trains[chain.positions[seed]],
+        chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count],
+    )
     if not routes[seed, ALONE].leg_count:
         return 1, 0
     arrival = times_of(network, chain.legs[seed, ALONE, routes[seed, ALONE].leg_count - 1])[1]
     delay = times_of(network, current[-1])[1] - arrival if len(current) else arrival - train.ready
     hold, goes_first = 0, not len(current) or _random(settings) < settings.blockers_share
     column = ALONE if goes_first else CURRENT
-    if goes_first:
-        # Two trains may both fit only if one of them does not take its own best route.
-        if not train.is_under_way and _random(settings) < settings.holding_share:
-            hold = int(_random(settings) * max(min(train.latest_departure - train.ready, delay), 0))
-            _find_route(network, uses, prices, space, chain, seed, math.inf, hold, SCHEDULED_TRAIN)
-            column = TRIED
+    # Two trains may both fit only if one of them does not take its own best route.
+    if goes_first and not train.is_under_way and _random(settings) < settings.holding_share:
+        hold = int(_random(settings) * max(min(train.latest_departure - train.ready, delay), 0))
+        _find_route(network, uses, prices, space, chain, seed, math.inf, hold, SCHEDULED_TRAIN)
+        column = TRIED
     legs, count = chain.legs[seed, column, : routes[seed, column].leg_count], 1
     if goes_first:
         count = _choose_blockers(network, uses, space, chain, train, legs, wanted)
     if not goes_first or not len(current):  # Those that a new train displaces need room too.
-        count = _choose_neighbours(network, uses, chain, legs, delay * (column == CURRENT), count, wanted)
+        count = _choose_neighbours(
+            network, uses, chain, legs, delay * (column == CURRENT), count, wanted
+        )
     for position in range(count - 1, 0, -1):
         other = goes_first + int(_random(settings) * (position + 1 - goes_first))
         chosen[position], chosen[other] = chosen[other], chosen[position]
@@ -229,8 +295,10 @@ def _accept(chain: Chain, count: int) -> None:
 
 
 @kernel
-def anneal(network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, work: int) -> bool:
-    """Make tries until the workspace has counted so much work. Return False if the pool is too full.
+def anneal(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, chain: Chain, work: int
+) -> bool:
+    """Make tries until the workspace has counted so much work. Return False if the pool is full.
 
     The CURRENT routes must be among the uses.
     """
@@ -250,7 +318,9 @@ def anneal(network: Network, uses: Uses, prices: Prices, space: Workspace, chain
             space.search[0].work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
         done = 0
         while done < count and room >= 0:
-            _find_route(network, uses, prices, space, chain, chosen[done], room, 0 if done else hold, 0)
+            _find_route(
+                network, uses, prices, space, chain, chosen[done], room, 0 if done else hold, 0
+            )
             room -= _extra_cost(chain, chosen[done], TRIED)
             if room >= 0:
                 _take(network, uses, space, chain, chosen[done], TRIED, True)

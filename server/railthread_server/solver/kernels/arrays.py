@@ -56,7 +56,8 @@ ARC = layout(
     last_departure="i8",
     running="i8",  # For listed subthreads, the least.
     interval="i8",  # 0 for listed subthreads.
-    # 1 if the wait for some onward arc differs from member to member, so that each is searched alone.
+    # 1 if the wait for some onward arc differs from member to member, so that each is searched
+    # alone.
     changes_grid="i8",
 )
 
@@ -151,7 +152,7 @@ USE = layout(
     start="i8",
     end="i8",
     reach="i8",  # In an occupancy: the latest end of the place's uses up to this one.
-    came_at="i8",  # For a stay: when its train left the station before, which tells if it has begun.
+    came_at="i8",  # For a stay: when its train left the station before, to tell if it has begun.
     place="i4",
     owner="i4",  # A position among the trains, fixed trains or possessions of its cause.
     source="i4",  # As in SUBTHREAD.
@@ -161,7 +162,8 @@ USE = layout(
 )
 
 # What a train pays for taking any of some legs, or for standing at a moment. A ban is infinite.
-# At a moment, a toll for one train is for the stay with which it starts, and others for later stays.
+# At a moment, a toll for one train is for the stay with which it starts, and others for later
+# stays.
 TOLL = layout(
     first="i8",
     last="i8",

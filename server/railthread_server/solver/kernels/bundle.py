@@ -38,7 +38,9 @@ class Bundle:
         arrays = vars(self)
         assert all(array.flags.c_contiguous for array in arrays.values())
         kinds = tuple((name, array.dtype, array.ndim) for name, array in arrays.items())
-        table = np.array([(a.ctypes.data, *a.shape, 0, 0)[:_WORDS_PER_ARRAY] for a in arrays.values()], np.int64)
+        table = np.array(
+            [(a.ctypes.data, *a.shape, 0, 0)[:_WORDS_PER_ARRAY] for a in arrays.values()], np.int64
+        )
         numba_type = _type_of(type(self).__name__, kinds)
         arrays.update(_table=table, _address=table.ctypes.data, _numba_type_=numba_type)
 
@@ -81,7 +83,9 @@ def _unbox(_kind: _BundleType, bundle: Any, context: Any) -> Any:
 
 def _get_array(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
     array_type, first = kind.arrays[name], _WORDS_PER_ARRAY * list(kind.arrays).index(name)
-    words = [builder.load(builder.gep(table, [_WORD(first + n)])) for n in range(1 + array_type.ndim)]
+    words = [
+        builder.load(builder.gep(table, [_WORD(first + n)])) for n in range(1 + array_type.ndim)
+    ]
     for word in words:  # The table never changes, so these loads can move out of loops.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
     address, *shape = words
@@ -90,7 +94,9 @@ def _get_array(context: Any, builder: Any, kind: _BundleType, table: Any, name: 
         strides.insert(0, builder.mul(length, strides[0]))
     array = context.make_array(array_type)(context, builder)
     data = builder.inttoptr(address, array.data.type)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
     return array._getvalue()
 
 

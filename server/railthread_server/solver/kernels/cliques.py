@@ -1,9 +1,10 @@
 """Cliques of the conflict graph, as rows for LPs and MILPs.
 
 A member of a clique is a leg as taken by one train, or by ANY. Two members exclude each other if
-their legs conflict, or if both are the same train's: without stops it uses a track once. That second
-kind matters on an open line. Trains that follow each other do not conflict, so a clique for any
-train spans one headway in each direction, while one for two trains spans their whole running times.
+their legs conflict, or if both are the same train's: without stops it uses a track once. That
+second kind matters on an open line. Trains that follow each other do not conflict, so a clique for
+any train spans one headway in each direction, while one for two trains spans their whole running
+times.
 
 The kernels read LOAD records of the legs on contested tracks, sorted by track and departure.
 """
@@ -120,7 +121,7 @@ def _allowed(track: Record, groups: Records, own: Record, running: int) -> tuple
 
 @inner
 def _members(track: Record, groups: Records, own: Record, running: int) -> tuple[int, int]:
-    """As `_allowed`, but only within the group's own times. Any two such legs exclude each other."""
+    """As `_allowed`, but within the group's own times. Any two such legs exclude each other."""
     first, last = _allowed(track, groups, own, running)
     first = max(first, own.first_departure, own.first_arrival - running)
     return first, min(last, own.last_departure, own.last_arrival - running)
@@ -128,7 +129,7 @@ def _members(track: Record, groups: Records, own: Record, running: int) -> tuple
 
 @inner
 def _form_groups(loads: Records, seeds: Ints, for_any: bool, groups: Records) -> int:
-    """Group the seeds, and add a group for any train in each of their directions. Return how many."""
+    """Group the seeds, with a group for any train in each of their directions. Return how many."""
     count = 0
     for turn in range(2 * len(seeds)):
         seed, is_extra = loads[seeds[turn % len(seeds)]], turn >= len(seeds)
@@ -208,8 +209,16 @@ def _write(spans: Records, count: int, first: int, last: int, train: int, row: i
 
 @inner
 def _write_clique(
-    network: Network, trains: Records, loads: Records, seeds: Ints, groups: Records, for_any: bool, row: int, spans: Records, count: int
-) -> int:  # fmt: skip
+    network: Network,
+    trains: Records,
+    loads: Records,
+    seeds: Ints,
+    groups: Records,
+    for_any: bool,
+    row: int,
+    spans: Records,
+    count: int,
+) -> int:
     """Add a clique's spans, of which none overlap for any one train. Return their new number."""
     track_number = loads[seeds[0]].track
     track = network.tracks[track_number]
@@ -318,11 +327,18 @@ def set_floors(tolls: Records, loads: Records, margin: float, totals: Floats) ->
 
 @kernel
 def violated_cliques(
-    network: Network, trains: Records, loads: Records, tick: int, scratch: CliqueScratch, covered: Floats, spans: Records
-) -> int:  # fmt: skip
+    network: Network,
+    trains: Records,
+    loads: Records,
+    tick: int,
+    scratch: CliqueScratch,
+    covered: Floats,
+    spans: Records,
+) -> int:
     """Find cliques with more load than the floor of their first member, and extend each.
 
-    Returns the number of their spans, and writes those that fit. `covered` is scratch for each load.
+    Returns the number of their spans, and writes those that fit. `covered` is scratch for each
+    load.
     """
     near, adjacent, seeds, written, row = scratch.near, scratch.adjacent, scratch.seeds, 0, 0
     covered[:] = 0

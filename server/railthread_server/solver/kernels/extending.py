@@ -24,7 +24,9 @@ class _Stay(NamedTuple):
     first_departure: int
     last_departure: int
     toll: float
-    last_through: int  # The arrivals from the first up to this one may also run through, at no toll.
+    last_through: (
+        int  # The arrivals from the first up to this one may also run through, at no toll.
+    )
 
 
 _THROUGH, _STANDING, _SLIDING = range(3)  # The parts of the departures after a stay.
@@ -43,7 +45,13 @@ def _has_passed(network: Network, space: Workspace, label: int, station: int) ->
 
 @inner
 def _leave(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int, stay: _Stay
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    train: Record,
+    index: int,
+    stay: _Stay,
 ) -> None:
     """Make the labels for leaving after a stay."""
     search, piece = space.search[0], space.pieces[index]
@@ -53,7 +61,11 @@ def _leave(
     at_stop = index > 0 and number > label.stretch
     came_from = came_by.start if index and not at_stop and not train.may_repeat else UNSET
     last_stop = network.stops[train.first_stop + number - 1].station if number else UNSET
-    arrives, last_arrives, slides = stay.first_arrival, stay.last_arrival, label.slides > 0 and index > 0
+    arrives, last_arrives, slides = (
+        stay.first_arrival,
+        stay.last_arrival,
+        label.slides > 0 and index > 0,
+    )
     step = came_by.interval if max(last_arrives, stay.last_through) > arrives else 1
     running = piece.first_arrival - times_of(network, piece.leg)[0] if slides else 0
 
@@ -75,7 +87,10 @@ def _leave(
         if must_differ and _has_passed(network, space, piece.label, arc.end):
             continue
 
-        first, last = stay.first_departure, min(stretch.due - time - arc.running, arc.last_departure)
+        first, last = (
+            stay.first_departure,
+            min(stretch.due - time - arc.running, arc.last_departure),
+        )
         if arc.interval and is_finished(train, progress, arc.end):
             first = max(first, train.earliest_arrival - arc.running)
         turns_back = at_stop and arc.track == came_by.track and not train.has_doubles
@@ -86,7 +101,9 @@ def _leave(
         last_stand = -UNLIMITED
         if least <= longest:
             least, longest = least + (offset - least) % step, longest - (longest - offset) % step
-            last_stand = min(last_arrives + longest, stay.last_departure) if least <= longest else last_stand
+            last_stand = (
+                min(last_arrives + longest, stay.last_departure) if least <= longest else last_stand
+            )
         is_joined = not slides and arrives + least - step <= through <= last_stand
         pivot, dwell = (last_arrives, least) if search.prefers_late else (arrives, longest)
 
@@ -114,7 +131,9 @@ def _leave(
             new.value, new.progress, new.memory = piece.value + stay.toll, progress, piece.memory
             new.seen = 0 if stretch_of(progress) > number else label.seen | mark.bit
             new.time_to_go, new.cost_to_go = time + stretch.time_after, stretch.cost_after
-            new.cost_to_go += train.running_rate * time + train.leg_rate * (legs + stretch.legs_after)
+            new.cost_to_go += train.running_rate * time + train.leg_rate * (
+                legs + stretch.legs_after
+            )
             new.pivot, new.dwell, new.last_through = pivot, dwell, last_through
             new.slides = label.slides and (part != _STANDING or not index)
             new.left_at = label.left_at + (shift - running if slides else 0)
@@ -130,19 +149,38 @@ def _pass_station(
     label = space.labels[space.pieces[index].label]
     came_by, least, longest = network.arcs[label.arc], passage.least_stand, passage.longest_stand
     station, step = (came_by.end + 0, max(came_by.interval, 1)) if index else (train.origin, 1)
-    places, due = network.stations[station].places + train.extra_places, space.stretches[stretch_of(label.progress)].due
+    places, due = (
+        network.stations[station].places + train.extra_places,
+        space.stretches[stretch_of(label.progress)].due,
+    )
     begun_before, payer = (-UNLIMITED, ANY) if index else (train.not_before, space.search[0].owner)
     through = last if passage.may_run_through else -UNLIMITED
     while first <= last:
-        full, free, moment, toll = first if least > longest else UNLIMITED, UNLIMITED, UNLIMITED, 0.0
+        full, free, moment, toll = (
+            first if least > longest else UNLIMITED,
+            UNLIMITED,
+            UNLIMITED,
+            0.0,
+        )
         if passage.takes_place and least <= longest:
-            full, free = next_full_period(uses, station, places, first, min(last + longest, due), begun_before)
+            full, free = next_full_period(
+                uses, station, places, first, min(last + longest, due), begun_before
+            )
             moment, toll = next_toll(network, prices.tolls, station, first, payer)
         until = min(last, full - 1, moment)
         until -= (until - first) % step if first < until < last else 0
         paid, earliest = 0.0, passage.earliest_departure
         while first <= max(until, through):
-            stay = _Stay(first, until, least, longest if first <= until else 0, earliest, min(moment, full), paid, through)
+            stay = _Stay(
+                first,
+                until,
+                least,
+                longest if first <= until else 0,
+                earliest,
+                min(moment, full),
+                paid,
+                through,
+            )
             _leave(network, uses, prices, space, train, index, stay)
             through = -UNLIMITED
             if moment >= min(full, until + longest, due):
@@ -155,12 +193,17 @@ def _pass_station(
 
 
 @inline
-def extend(network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int) -> None:
+def extend(
+    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int
+) -> None:
     """Make every label that can follow a piece."""
     piece = space.pieces[index]
     label = space.labels[piece.label]
     leg, first = piece.leg if index else START, piece.first_arrival
-    step, at_stop = max(network.arcs[label.arc].interval, 1), stretch_of(label.progress) > label.stretch
+    step, at_stop = (
+        max(network.arcs[label.arc].interval, 1),
+        stretch_of(label.progress) > label.stretch,
+    )
     while first <= piece.last_arrival:
         passage = passage_after(network, train, leg, label.stretch, at_stop)
         last = min(passage.latest_arrival, first + min(passage.last_leg - leg, UNLIMITED))

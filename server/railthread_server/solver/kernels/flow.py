@@ -47,9 +47,16 @@ def new_nodes(count: int) -> Records:
 
 @kernel
 def group_flow(
-    network: Network, uses: Uses, space: Workspace, successors: Ints, nodes: Records, trains: Records,
-    loosest: Record, lengths: Ints, legs: Ints,
-) -> bool:  # fmt: skip
+    network: Network,
+    uses: Uses,
+    space: Workspace,
+    successors: Ints,
+    nodes: Records,
+    trains: Records,
+    loosest: Record,
+    lengths: Ints,
+    legs: Ints,
+) -> bool:
     """Serve the most priority at the least cost. `trains` come highest priority first.
 
     They all have the rates of `loosest`, which every arc suits. Writes each train's number of legs,

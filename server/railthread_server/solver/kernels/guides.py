@@ -21,8 +21,14 @@ _ANY_CLASS = -2
 
 @inner
 def _measure_distances(
-    network: Network, space: Workspace, train: Record, stretch: int, origin: int, target: int, first: int
-) -> None:  # fmt: skip
+    network: Network,
+    space: Workspace,
+    train: Record,
+    stretch: int,
+    origin: int,
+    target: int,
+    first: int,
+) -> None:
     """Dijkstra's algorithm, which settles each station twice: by its best neighbour and another."""
     distances, keys, items = (
         space.distances[first : first + len(network.stations)],
@@ -92,7 +98,7 @@ def _guide_for(network: Network, space: Workspace, train: Record, stretch: int, 
         is_alike = guide.origin == origin and guide.train_class == train_class
         is_alike &= guide.length == length and guide.length_cut == train.length_cut
         if is_alike and guide.mass == mass and guide.mass_cut == train.mass_cut:
-            return (number - 1) * len(network.stations)
+            return int((number - 1) * len(network.stations))
         number = guide.next
     number = space.search[0].guides
     guide = space.guides[number]

@@ -37,7 +37,9 @@ def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def inline(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """An `inner` function that is so small that a call would cost more than its work."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True)
+    return _compile(
+        function, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True
+    )
 
 
 class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -64,7 +66,9 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
         super().__init__(typing, target, _PartLibrary(generator, "part"), *others)
 
 
-def _compile(function: Callable[_P, _R], *, is_cached: bool = False, **options: Any) -> Callable[_P, _R]:
+def _compile(
+    function: Callable[_P, _R], *, is_cached: bool = False, **options: Any
+) -> Callable[_P, _R]:
     # Numba's cache notices edits to a function's own file only, not to the kernels that it calls.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2]):08x}"
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}

@@ -1,14 +1,14 @@
 """The route search: a resource-constrained shortest path, by A* over intervals of time.
 
 A label is a period in which the train could leave by an arc. When its turn comes, the first part of
-it that is free becomes a *piece*, and the rest goes back into the queue. So the work depends on what
-is occupied near the route, and on neither the grid nor the horizon. This is safe interval path
+it that is free becomes a *piece*, and the rest goes back into the queue. So the work depends on
+what is occupied near the route, and on neither the grid nor the horizon. This is safe interval path
 planning (Phillips and Likhachev, 2011), with costs.
 
-The heuristic is a guide, or for listed subthreads a shared sweep. Limits that depend on the way taken
-(repeated stations, legs, travel time, a train's conflicts with itself) multiply the labels, and
-seldom bind. So the search starts without them, and takes one up only when its best route breaks it.
-This is known as decremental state-space relaxation.
+The heuristic is a guide, or for listed subthreads a shared sweep. Limits that depend on the way
+taken (repeated stations, legs, travel time, a train's conflicts with itself) multiply the labels,
+and seldom bind. So the search starts without them, and takes one up only when its best route breaks
+it. This is known as decremental state-space relaxation.
 """
 
 import numpy as np
@@ -26,8 +26,8 @@ from .labels import (
     dequeue,
     enqueue,
     ignored_causes,
-    queue_label,
     key_of,
+    queue_label,
     table_value,
     undominated,
 )
@@ -43,8 +43,15 @@ _MOST_WATCHED = 62  # The bits of a label's `seen`.
 
 @inner
 def _take_legs(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int, leg: int, last: int
-) -> int:  # fmt: skip
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    train: Record,
+    index: int,
+    leg: int,
+    last: int,
+) -> int:
     """Make a piece of a label's legs from this one on, if it is free. Return the next departure.
 
     The piece ends by `last`, or where the toll changes.
@@ -57,7 +64,10 @@ def _take_legs(
         if clear > first:
             return clear
         memory = space.labels[space.pieces[memory].label].memory
-    if not arc.interval and free_departures(network, uses, leg, last, ignored_causes(train))[0] > first:
+    if (
+        not arc.interval
+        and free_departures(network, uses, leg, last, ignored_causes(train))[0] > first
+    ):
         return last + 1
     is_doubled = False
     if train.has_doubles:
@@ -141,7 +151,13 @@ def start_search(
     extra = search.extra_wait_rate = wait_rate_of(train) - train.dwell_rate
     search.cutoff, search.bound, search.mode = cutoff, np.inf, mode
     search.prefers_late = extra < 0 or (extra == 0 and (prefers_late or mode & WATCH_TRAVEL > 0))
-    search.labels, search.pieces, search.queued, search.front_key, search.front_item = 1, 1, 0, 0.0, 0
+    search.labels, search.pieces, search.queued, search.front_key, search.front_item = (
+        1,
+        1,
+        0,
+        0.0,
+        0,
+    )
     label.arc = label.progress = label.stretch = label.legs = label.seen = label.memory = 0
     label.slides = not train.is_under_way and (extra != 0 or mode & WATCH_TRAVEL > 0)
     label.left_at = train.latest_departure if train.is_under_way else 0
@@ -153,7 +169,7 @@ def start_search(
 def next_route(
     network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, work_limit: int
 ) -> tuple[int, float]:
-    """Search on. Return the next route's last piece, or a code, and a bound on all routes to come."""
+    """Search on. Return the next route's last piece, or a code, and a bound on later routes."""
     search = space.search[0]
     while True:
         key, item = dequeue(space)
@@ -187,7 +203,11 @@ def write_route(network: Network, space: Workspace, index: int) -> int:
         arrival = times_of(network, leg)[0]
         if arrival > label.last_through:
             arrival -= label.dwell
-            arrival = min(arrival, label.pivot) if space.search[0].prefers_late else max(arrival, label.pivot)
+            arrival = (
+                min(arrival, label.pivot)
+                if space.search[0].prefers_late
+                else max(arrival, label.pivot)
+            )
         piece = space.pieces[label.parent]
         label, leg = space.labels[piece.label], piece.leg + arrival - piece.first_arrival
     return count
@@ -238,9 +258,16 @@ def mark_behind(network: Network, space: Workspace, train: Record, is_behind: bo
 
 @inner
 def cheapest_route(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, owner: int, lane: int,
-    cutoff: float, prefers_late: bool,
-) -> tuple[int, float, bool]:  # fmt: skip
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    train: Record,
+    owner: int,
+    lane: int,
+    cutoff: float,
+    prefers_late: bool,
+) -> tuple[int, float, bool]:
     """Write the route of least value to `space.route`, if that value is below `cutoff`.
 
     Return its number of legs (0: none), a lower bound on the value of every route, and whether the

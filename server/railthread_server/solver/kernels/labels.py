@@ -1,7 +1,7 @@
 """The labels of the route search: their keys, which of them dominate, and how one is made.
 
-Within a label the cost is linear in the departure: leaving later means either standing longer on the
-way, or leaving the origin later, in which case the label *slides*.
+Within a label the cost is linear in the departure: leaving later means either standing longer on
+the way, or leaving the origin later, in which case the label *slides*.
 """
 
 import math
@@ -80,7 +80,12 @@ def enqueue(space: Workspace, train: Record, key: float, legs: int, item: int) -
     )
     key -= per_leg * legs
     if key <= search.front_key:
-        key, item, search.front_key, search.front_item = search.front_key, search.front_item, key, item
+        key, item, search.front_key, search.front_item = (
+            search.front_key,
+            search.front_item,
+            key,
+            item,
+        )
     if key < np.inf:
         push(space.keys, space.items, search.queued, key, item)
         search.queued += 1
@@ -103,7 +108,7 @@ def dequeue(space: Workspace) -> tuple[float, int]:
 
 @inner
 def _remembers_no_more(network: Network, space: Workspace, one: int, other: int, time: int) -> bool:
-    """Whether all that one label's own earlier legs rule out from some time on, another's do too."""
+    """Whether all that one label's own earlier legs rule out from some time on, another's do."""
     while one:
         leg, match = space.pieces[one].leg, other
         one = space.labels[space.pieces[one].label].memory
@@ -193,7 +198,15 @@ def ignored_causes(train: Record) -> int:
 
 
 @inner
-def queue_label(network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int, first: int) -> bool:
+def queue_label(
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    train: Record,
+    index: int,
+    first: int,
+) -> bool:
     """Queue what is of use in a label from some time on. Return whether there is any."""
     search, label = space.search[0], space.labels[index]
     arc, newest = network.arcs[label.arc], space.arcs[label.arc].last_label
@@ -229,7 +242,15 @@ def queue_label(network: Network, uses: Uses, prices: Prices, space: Workspace, 
 
 
 @inline
-def add_label(network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, first: int, last: int) -> None:
+def add_label(
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    train: Record,
+    first: int,
+    last: int,
+) -> None:
     """Queue the next unused label, which is filled in but for its period, unless it is useless."""
     search = space.search[0]
     index = search.labels
@@ -238,9 +259,15 @@ def add_label(network: Network, uses: Uses, prices: Prices, space: Workspace, tr
     if search.mode & WATCH_TRAVEL:
         spare = train.max_travel + label.left_at - running - label.time_to_go
         last = (last if spare >= 0 else -UNLIMITED) if label.slides else min(last, spare)
-    room, slope = search.cutoff - cost_at(search, train, label, first, running), slope_of(search, train, label)
+    room, slope = (
+        search.cutoff - cost_at(search, train, label, first, running),
+        slope_of(search, train, label),
+    )
     if first <= last and room < slope * (last - first - 1):
-        last, search.bound = first + int(room / slope) + 1 if room > 0 else -UNLIMITED, min(search.bound, search.cutoff)
+        last, search.bound = (
+            first + int(room / slope) + 1 if room > 0 else -UNLIMITED,
+            min(search.bound, search.cutoff),
+        )
     label.first, label.last, label.sibling = first, last, mark.last_label
     if first <= last and queue_label(network, uses, prices, space, train, index, first):
         mark.last_label = 0 if search.mode & ALL_ROUTES else index

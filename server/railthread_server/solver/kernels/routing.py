@@ -33,17 +33,30 @@ REQUEST = layout(
 
 @inner
 def take_route(
-    network: Network, uses: Uses, space: Workspace, train: Record, owner: int, legs: Ints, is_taken: bool
-) -> None:  # fmt: skip
+    network: Network,
+    uses: Uses,
+    space: Workspace,
+    train: Record,
+    owner: int,
+    legs: Ints,
+    is_taken: bool,
+) -> None:
     """Add a route's uses, or remove them."""
     change(uses, space.uses, write_uses(network, train, owner, legs, space.uses), is_taken)
 
 
 @kernel
 def route_trains(
-    network: Network, uses: Uses, prices: Prices, space: Workspace, trains: Records, requests: Records,
-    held: Ints, inserts: bool, found: Ints,
-) -> tuple[int, int]:  # fmt: skip
+    network: Network,
+    uses: Uses,
+    prices: Prices,
+    space: Workspace,
+    trains: Records,
+    requests: Records,
+    held: Ints,
+    inserts: bool,
+    found: Ints,
+) -> tuple[int, int]:
     """Answer requests in turn, and write the legs to `found`. Return how many there are of both.
 
     With `inserts`, a route found is taken in exchange for the one held. It pauses for a look at the
@@ -79,7 +92,7 @@ def list_routes(
     network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, request: Record,
     values: Floats, lengths: Ints, found: Ints,
 ) -> int:  # fmt: skip
-    """Write every route below the cutoff. Return how many, or UNSET without the room or the work."""
+    """Write every route below the cutoff. Return how many, or UNSET if room or work runs out."""
     search, routes, count, last = space.search[0], 0, 0, NO_ROUTE
     limit = search.work + search.work_limit
     if begin_train(network, space, train, request.train, request.lane):

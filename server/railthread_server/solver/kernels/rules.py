@@ -98,7 +98,7 @@ def clear_of(network: Network, earlier: int, arc: Record, running: int) -> int:
 
 @inner
 def own_conflict(network: Network, train: Record, legs: Ints) -> int:
-    """The earlier of two legs of a route that conflict, or UNSET. That takes a stop between them."""
+    """The earlier of two legs of a route that conflict, or UNSET. A stop lies between them."""
     for position in range(len(legs) if train.stop_count and not train.has_doubles else 0):
         arc, (departure, arrival) = (
             network.arcs[legs[position] >> ARC_SHIFT],

@@ -1,7 +1,8 @@
 """The shared sweep: one backward pass for the least cost to go to each of several destinations.
 
-It is for catalogues in which every subthread is listed. The pass ignores what depends on the train or its past, so its values are lower bounds. Most of the
-time they are exact, and the route search merely walks along them.
+It is for catalogues in which every subthread is listed. The pass ignores what depends on the train
+or its past, so its values are lower bounds. Most of the time they are exact, and the route search
+merely walks along them.
 """
 
 from typing import NamedTuple
@@ -108,7 +109,7 @@ def mark_free(network: Network, uses: Uses, is_free: Flags) -> None:
 def price_legs(
     network: Network, prices: Prices, rates: Rates, is_free: Flags, paid: Floats
 ) -> None:
-    """Fill `prices.leg_costs` with what any train pays. `paid` is room for a sum up to each toll."""
+    """Fill `prices.leg_costs` with what any train pays. `paid` is room for the running sums."""
     tolls, costs = prices.tolls, prices.leg_costs
     first_moment = first_reaching(tolls, moment_at(network, 0, 0))
     paid[first_moment] = 0.0

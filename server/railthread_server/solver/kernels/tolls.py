@@ -37,7 +37,7 @@ def toll_on(tolls: Records, leg: int, last: int, train: int, stretch: int) -> tu
 def next_toll(
     network: Network, tolls: Records, station: int, time: int, payer: int
 ) -> tuple[int, float]:
-    """The first moment from some time on at which standing has a toll, or UNLIMITED, and the toll."""
+    """The next moment at which standing has a toll, or UNLIMITED, and that toll."""
     first, last, total = (
         moment_at(network, station, time),
         moment_at(network, station, UNLIMITED),

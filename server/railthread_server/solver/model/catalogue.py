@@ -1,10 +1,11 @@
-"""The railway's side of a problem as arrays: its arcs, and what fixed trains and possessions take."""
+"""The railway's side of a problem as arrays: its arcs, fixed trains and possessions."""
 
 import copy
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -33,6 +34,8 @@ from .sources import Sources, rule_bounds, track_key
 
 # Spare capacity and possession windows go through departures one by one. More would take gigabytes.
 MOST_DEPARTURES = 1_000_000
+
+_way_of = attrgetter("from_station", "to_station", "track")
 
 
 class TooManySubthreads(Exception):
@@ -70,6 +73,8 @@ class Catalogue:
         ]
         self.network = replace(self.network, leg_rules=np.array(sorted(rules), DWELL_RULE))
         self.scratch = Scratch(self.network)
+        self._source_of_arc: list[int] = sources.source_of_arc.tolist()
+        self._first_members: dict[int, tuple[Subthread, str, int]] = {}
         self._fixed_uses: dict[str, tuple[FixedTrain, Records]] = {}
         self._close(problem.possessions, problem.fixed_trains)
 
@@ -109,12 +114,30 @@ class Catalogue:
         return [self.leg(each.id) for each in subthreads]
 
     def message(self, leg: int) -> Subthread:
-        """The listed subthread of a leg, or a new message for the member of a series."""
-        source, number = self._sources.source_of_arc[leg >> ARC_SHIFT], int(leg) & LOW_BITS
+        self.write(leg, message := Subthread())
+        return message
+
+    def write(self, leg: int, message: Subthread) -> None:
+        """Fill an empty message with the subthread of a leg."""
+        source, number = self._source_of_arc[leg >> ARC_SHIFT], int(leg) & LOW_BITS
         if source >= len(self._series):
-            return self.problem.subthreads[self._listed_sources[number]]
-        _, first, interval = self._series[source]
-        return member(self.problem.series[source], (number - first) // interval)
+            return message.CopyFrom(self.problem.subthreads[self._listed_sources[number]])
+        if source not in self._first_members:  # Copying one is five times as quick as making one.
+            first = member(self.problem.series[source], 0)
+            self._first_members[source] = (
+                first,
+                first.id[:-1],
+                self.problem.series[source].running_time.seconds,
+            )
+        (first, prefix, running), (_, start, interval) = (
+            self._first_members[source],
+            self._series[source],
+        )
+        message.CopyFrom(first)
+        message.id = f"{prefix}{(number - start) // interval}"
+        message.departure_time.seconds = number + self.epoch
+        message.arrival_time.seconds = number + self.epoch + running
+        return None
 
     def records(self, legs: Ints) -> Records:
         """A SUBTHREAD for each leg."""
@@ -137,7 +160,7 @@ class Catalogue:
     def first_listed_from(self, stations: Ints, times: Ints) -> Ints:
         """The first listed subthread that leaves each station from each time on, or their end."""
         keys = stations.astype(np.int64) << ARC_SHIFT | np.clip(times, 0, LOW_BITS)
-        return np.searchsorted(self._departure_keys, keys)
+        return np.asarray(np.searchsorted(self._departure_keys, keys))
 
     def leaving(
         self, stations: Ints, first: Ints, last: Ints, most: int = MOST_DEPARTURES
@@ -161,7 +184,8 @@ class Catalogue:
         if counts.sum() + listed_counts.sum() > most:
             raise TooManySubthreads(
                 f"More than {most:,} subthreads leave in the period that is asked about, and each "
-                "would have to be tried. Ask about a shorter one, or give the series a longer interval."
+                "would have to be tried. Ask about a shorter one, "
+                "or give the series a longer interval."
             )
         (which, index), (listed_asked, positions) = (
             ranges(0 * counts, counts),
@@ -222,7 +246,7 @@ class Catalogue:
 
     @cached_property
     def overlap(self) -> float:
-        """How many subthreads between two stations are under way at once, on average, in service."""
+        """How many subthreads between two stations are under way at once, on average."""
         arcs, listed = self.network.arcs, self.network.listed
         _, link = np.unique(
             arcs["start"].astype(np.int64) << ARC_SHIFT | arcs["end"], return_inverse=True
@@ -258,9 +282,9 @@ class Catalogue:
         rows: list[tuple[int, ...]] = []
         epoch, ways = self.epoch, self._ways
         for leg in legs:
-            if way := ways.get((leg.from_station, leg.to_station, track := leg.track)):
+            if way := ways.get(key := _way_of(leg)):
                 source = UNSET
-                if not track and (number := self._listed_legs.get(leg.id)) is not None:
+                if not key[2] and (number := self._listed_legs.get(leg.id)) is not None:
                     source = self._listed_sources[number & LOW_BITS]
                 start, end = leg.departure_time.seconds - epoch, leg.arrival_time.seconds - epoch
                 rows.append((start, end, 0, 0, way[0], owner, source, 0, cause, way[1]))

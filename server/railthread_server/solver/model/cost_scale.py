@@ -122,10 +122,9 @@ class CostScale:
         running, dwell, wait = (weight / self.unit / 60 for weight in weights)
         return Rates(running, dwell, wait, 0.0)
 
-    def tie_break(self, *, prefer_less_dwell: bool) -> Rates:
+    def tie_break(self) -> Rates:
         """What the route search adds to the rates. No route gets as much as the allowance."""
-        per_second = self.tie_break_allowance / 2 / self.most_seconds if prefer_less_dwell else 0.0
-        return Rates(0.0, per_second, 0.0, self.tie_break_allowance / 4 / self.most_legs)
+        return Rates(0.0, 0.0, 0.0, self.tie_break_allowance / 4 / self.most_legs)
 
     def tie_break_sizes(self) -> list[float]:
         """How much a tie-break in the last pass may add to a route, in the order to try.

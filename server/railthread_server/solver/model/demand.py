@@ -129,7 +129,7 @@ def _continue_after(
 
 
 def loosest_successors(catalogue: Catalogue, network: Network, trains: Records) -> Ints:
-    """For each listed subthread, the range of those that some train's dwell bounds let follow it."""
+    """For each listed subthread, the range of those that some train's dwell bounds let follow."""
     legs, count, limits = network.listed, len(network.listed), []
     rules = network.train_rules
     # Rules for stations come after those for subthreads.

@@ -41,7 +41,8 @@ class Commitments:
 
     # No further leg leaves before this, in seconds since the Unix epoch.
     now: int | None = None
-    # Legs that have begun and stay, which the catalogue may lack. Routes hold only those after them.
+    # Legs that have begun and stay, which the catalogue may lack. Routes hold only those after
+    # them.
     begun: Mapping[int, Sequence[Subthread]] = field(default_factory=dict)
     # The legs after those in the timetable in force. Keeping them all saves `change_penalty`.
     planned: Mapping[int, Sequence[int]] = field(default_factory=dict)
@@ -96,8 +97,7 @@ class Instance:
             & (has_no_stops & (can_sweep and not catalogue.has_series))
         )
         self.has_own_cliques: Flags = has_no_stops & self.parameters.own_cliques
-        tie_break = self.scale.tie_break(prefer_less_dwell=self.parameters.prefers_less_dwell)
-        self.search_rates = self.with_tie_break(tie_break)
+        self.search_rates = self.with_tie_break(self.scale.tie_break())
 
         # The routes in force that still keep their trains' limits.
         self.planned = NO_ROUTES
@@ -198,7 +198,7 @@ class Instance:
 
     def legs_free(self, legs: Ints, occupancy: Occupancy) -> Flags:
         """Which legs have room on their tracks."""
-        uses = self.taken_by(Routes(0 * legs, 0.0 * legs, np.arange(len(legs) + 1), legs))
+        uses = self.taken_by(Routes(0 * legs, np.zeros(len(legs)), np.arange(len(legs) + 1), legs))
         return occupancy.fits(
             uses[uses["place"] >= len(self.network.stations)], np.arange(len(legs) + 1), self.now
         )
@@ -210,7 +210,7 @@ class Instance:
         )
 
     def clashes(self, wanted: Routes, held: Routes) -> tuple[Ints, Ints]:
-        """Pairs of a route of `wanted` and a train of `held` that conflict or stand side by side."""
+        """Pairs of a route of `wanted` and a train of `held` that conflict or stand together."""
         (uses, first), occupancy = self.uses(wanted), Occupancy(self.network)
         occupancy.add(uses if held is wanted else self.taken_by(held))
         positions, obstacles = occupancy.obstacles(uses, self.now, only_if_full=False)

@@ -88,7 +88,7 @@ class Occupancy:
         return fits
 
     def pack(self, uses: Records, first: Ints, order: Ints, now: int) -> Ints:
-        """Those of `order` whose sets fit beside the ones before them, one at most for each owner."""
+        """Those of `order` whose sets fit beside the ones before them, at most one per owner."""
         fits, placed = (
             np.zeros(len(first) - 1, np.bool_),
             np.zeros(uses["owner"].max(initial=0) + 1, np.bool_),

@@ -50,7 +50,7 @@ def scramble(values: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Routes:
-    """Route r runs train[r] at cost[r] and takes the legs leg[first[r]:first[r + 1]], never none."""
+    """Route r runs train[r] at cost[r] on the legs leg[first[r]:first[r + 1]], never none."""
 
     train: Ints
     cost: Floats

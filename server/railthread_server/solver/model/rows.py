@@ -51,7 +51,7 @@ def rows_paid(instance: Instance, tolls: Records, routes: Routes) -> tuple[Ints,
 
 @dataclass(frozen=True)
 class Rows:
-    """Row r has the spans from first[r] up to first[r + 1]: legs `low` to `high`, for a train or ANY.
+    """Row r has the spans first[r]:first[r + 1], each legs `low` to `high` for a train or ANY.
 
     A moment's row has that moment for ANY, and again for each train under way that counts in it.
     """
@@ -210,19 +210,25 @@ def _standing(
 
 
 def _places_left(instance: Instance, occupancy: Occupancy, moments: Ints) -> tuple[Floats, Flags]:
-    """At each moment, the places left, and whether a train stands then whose leg there is to come."""
+    """At each moment, the places left, and whether a train stands there that is yet to come."""
     places = instance.network.stations["places"][
         (moments >> ARC_SHIFT) - len(instance.network.arcs)
     ]
     if not len(held := occupancy.listed(stations_only=True)):
         return places.astype(float), np.zeros(len(moments), np.bool_)
-    is_binding = _standing(instance, held, moments, 1.0 * (held["came_at"] >= instance.now)) > 0
+    is_to_come = (held["came_at"] >= instance.now).astype(float)
+    is_binding = _standing(instance, held, moments, is_to_come) > 0
     return np.maximum(places - _standing(instance, held, moments), 0), is_binding
 
 
 def _overfull_moments(
-    instance: Instance, occupancy: Occupancy, routes: Routes, values: Floats, margin: float, subsets: int
-) -> Rows | None:  # fmt: skip
+    instance: Instance,
+    occupancy: Occupancy,
+    routes: Routes,
+    values: Floats,
+    margin: float,
+    subsets: int,
+) -> Rows | None:
     """The rows for the fullest moments at which routes overfill a station.
 
     Trains under way may do that among themselves. So a row counts only as many of them as there are

@@ -109,7 +109,7 @@ class Sources:
         )
 
     def _read(self) -> tuple[Records, Ints, Records]:
-        """The arcs of the series and then of the listed subthreads, their classes, and the latter."""
+        """The arcs (series first), their classes, and the listed subthreads."""
         series = self._problem.series
         kinds: dict[tuple[Any, tuple[str, ...]], int] = _numbering()
         rows = [  # This runs millions of times.

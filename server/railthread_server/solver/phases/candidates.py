@@ -23,7 +23,7 @@ class _Layer(NamedTuple):
 
 
 def dwell_bounds(instance: Instance, train: int, legs: Ints) -> tuple[Ints, Ints, Ints]:
-    """The least and longest dwell and the least stand of a train after each leg, or at its START."""
+    """The least and longest dwell and the least stand of a train after each leg or at START."""
     write_dwell_bounds(
         instance.network, instance.trains[train], legs, bounds := np.empty((3, len(legs)), np.int64)
     )

@@ -101,15 +101,15 @@ def _changes(train: TrainModel) -> list[tuple[tuple[int, int, bool], Expression]
         changes.append(((int(record["origin"]), int(record["ready"]), True), train.runs))
     for phase in train.phases:
         goes_on, is_first = train.goes_on(phase), phase is train.phases[0]
-        for moment, delta in zip(
+        for (station, time), delta in zip(
             phase.records[["end", "arrival"]][goes_on].tolist(), phase.among(goes_on), strict=True
         ):
-            changes.append(((*moment, False), delta))
+            changes.append(((station, time, False), delta))
         if takes_place or not is_first:
-            for moment, delta in zip(
+            for (station, time), delta in zip(
                 phase.records[["start", "departure"]].tolist(), phase.delta, strict=True
             ):
-                changes.append(((*moment, is_first), -delta))
+                changes.append(((station, time, is_first), -delta))
     return changes
 
 

@@ -45,7 +45,7 @@ class _Search:
             chosen=np.empty(parameters.most_ruined + 1, np.int64),
             failures=np.zeros(rows, np.int64),
         )
-        drop_costs = state.lexicographic_weight * state.priority
+        drop_costs = state.lexicographic_weight * state.priority.astype(float)
         self._write(ALONE, alone, -instance.scale.change_penalty)
         for column, routes in (CURRENT, plan), (BEST, plan), (PLANNED, planned):
             self._write(column, routes, drop_costs)
@@ -55,7 +55,10 @@ class _Search:
             settings[name] = getattr(parameters, name)
         legs = instance.catalogue.records(alone.leg)
         settings["nearness"] *= (legs["arrival"] - legs["departure"]).mean()
-        settings["random"], settings["tolerance"] = scramble(np.array([seed]))[0], instance.scale.tie_break_allowance
+        settings["random"], settings["tolerance"] = (
+            scramble(np.array([seed]))[0],
+            instance.scale.tie_break_allowance,
+        )
         settings["drop_weight"] = state.lexicographic_weight
 
     def run(self, budget: Budget, work: int) -> None:
@@ -67,7 +70,9 @@ class _Search:
     def plan(self, column: int) -> Routes:
         chain, lengths = self._chain, self._chain.routes["leg_count"][:, column]
         rows, positions = ranges(0 * lengths, lengths)
-        return self._state.instance.routes(chain.positions, lengths, chain.legs[rows, column, positions])
+        return self._state.instance.routes(
+            chain.positions, lengths, chain.legs[rows, column, positions]
+        )
 
     def _write(self, column: int, routes: Routes, default_costs: Floats | float) -> None:
         chain = self._chain
@@ -113,7 +118,10 @@ class Annealing:
         if all(search.settings["tries"] >= self._cycle_tries for search in self._searches):
             self._begin_cycle()
         # The first epochs are short, so that a problem that is nearly solved is not held up.
-        seconds = min(parameters.first_epoch_effort * 2**self._epochs, parameters.epoch_effort_per_train * len(self._state.trains))
+        seconds = min(
+            parameters.first_epoch_effort * 2**self._epochs,
+            parameters.epoch_effort_per_train * len(self._state.trains),
+        )
         work = effort.search_work_in(min(seconds, self._budget.remaining() / 2))
         self._running = [
             _THREADS.submit(search.run, self._budget, work) for search in self._searches
@@ -140,12 +148,18 @@ class Annealing:
         )
         self._cycles += 1
         alone = self._alone.of_trains(state.incumbent.train)
-        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(len(alone), 1)
+        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(
+            len(alone), 1
+        )
         self._searches = []
         heat = min(max(parameters.cool_trains / len(state.trains), 1), parameters.most_heat)
         for _ in range(parameters.annealing_chains):
             self._seeds += 1
-            self._searches.append(search := _Search(state, self._alone, state.incumbent, self._seeds))
+            self._searches.append(
+                search := _Search(state, self._alone, state.incumbent, self._seeds)
+            )
             search.settings["temperature"] = heat * parameters.first_temperature * mean_delay
-            search.settings["cooling"] = (parameters.last_temperature / parameters.first_temperature) ** (1 / self._cycle_tries)
+            search.settings["cooling"] = (
+                parameters.last_temperature / parameters.first_temperature
+            ) ** (1 / self._cycle_tries)
             search.settings["insistence"] *= mean_delay

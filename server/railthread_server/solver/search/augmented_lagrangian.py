@@ -80,7 +80,10 @@ class AugmentedLagrangian:
         """Whether the last rounds have closed very little of the gap to the incumbent."""
         state, parameters = self._state, self._parameters
         # The first duals overshoot, and it takes some rounds before the bound rises at all.
-        if len(self._bounds) <= parameters.stall_rounds or self._bounds[-1 - parameters.stall_rounds] == self._bounds[0]:
+        if (
+            len(self._bounds) <= parameters.stall_rounds
+            or self._bounds[-1 - parameters.stall_rounds] == self._bounds[0]
+        ):
             return False
         gap = state.cost + self.drop_weight * state.dropped - self.bound
         return self.bound - self._bounds[-1 - parameters.stall_rounds] < parameters.stall_gain * gap
@@ -191,11 +194,24 @@ class AugmentedLagrangian:
         duals = rows.values * (np.bincount(row, minlength=len(rows)) > 0)
         self.overuse = run_passes(
             np.r_[np.searchsorted(columns.train, self._trains), len(columns)],
-            offsets(np.bincount(route, minlength=len(columns))), row, columns.cost,
-            self._drop_costs(), rows.capacities(self._state.instance, self._occupancy), self.values, duals,
-            self._penalty, parameters.penalty_per_dual, parameters.dual_step, passes,
-            (*np.zeros((3, len(rows))), np.zeros(len(rows), np.bool_)),
-        )  # fmt: skip
+            offsets(np.bincount(route, minlength=len(columns))),
+            row,
+            columns.cost,
+            self._drop_costs(),
+            rows.capacities(self._state.instance, self._occupancy),
+            self.values,
+            duals,
+            self._penalty,
+            parameters.penalty_per_dual,
+            parameters.dual_step,
+            passes,
+            (
+                np.zeros(len(rows)),
+                np.zeros(len(rows)),
+                np.zeros(len(rows)),
+                np.zeros(len(rows), bool),
+            ),
+        )
         self.duals = rows.with_values(duals)
         self._budget.charge("augmented_lagrangian", effort.of_multiplier_passes(passes, len(row)))
         self._row_idle_rounds = (self._row_idle_rounds + 1) * (self.duals.of_rows <= 0)

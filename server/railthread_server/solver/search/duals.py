@@ -16,7 +16,7 @@ from .route_search import NO_PRICES
 
 @dataclass(frozen=True)
 class Duals:
-    """A value for each of some listed subthreads, by their distinct positions, and for other rows."""
+    """A value for each of some listed subthreads, by position, and for other rows."""
 
     listed: Ints
     of_listed: Floats

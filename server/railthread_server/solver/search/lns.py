@@ -63,7 +63,7 @@ class LargeNeighbourhoodSearch:
         state = self._state
         return [
             kind
-            for kind in self._parameters.neighbourhoods
+            for kind in (NeighbourhoodKind(*each) for each in self._parameters.neighbourhoods)
             if (kind.seeds == 1 or kind.trains < len(state.trains))
             and not (kind.for_priority and state.priority_proved)
         ]

@@ -177,9 +177,16 @@ class Pricer:
                     space, train = limited_workspace(instance, self._budget, work), request["train"]
                     values, lengths = np.empty(most), np.empty(most, np.int64)
                     count = list_routes(
-                        instance.network, self._occupancy.uses, prices, space, self._rates.trains[train], request,
-                        values, lengths, legs,
-                    )  # fmt: skip
+                        instance.network,
+                        self._occupancy.uses,
+                        prices,
+                        space,
+                        self._rates.trains[train],
+                        request,
+                        values,
+                        lengths,
+                        legs,
+                    )
                     self._budget.charge(
                         "enumeration", effort.of_pricing(0, 0, 1, space.search[0]["work"])
                     )
@@ -220,9 +227,13 @@ class Pricer:
         return sweep
 
     def _search(
-        self, sweep: Callable[[_Block], tuple[Prices, Ints | int]], requests: Records, block: _Block,
-        found: list[Found], held: Ints | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        sweep: Callable[[_Block], tuple[Prices, Ints | int]],
+        requests: Records,
+        block: _Block,
+        found: list[Found],
+        held: Ints | None = None,
+    ) -> None:
         requests = requests.take(block.positions)
         prices, requests["lane"] = sweep(block)
         search_routes(

@@ -25,7 +25,7 @@ class RouteRanker:
         self._search = SingleSearch(instance, occupancy, budget)
         # Fewer legs come first among equals. Every second until the arrival counts for far less,
         # and one of dwell for a little more than the others.
-        by_legs = instance.scale.tie_break(prefer_less_dwell=False)
+        by_legs = instance.scale.tie_break()
         per_second = by_legs.leg / 4 / instance.scale.most_seconds
         self._rates = instance.with_tie_break(
             by_legs._replace(

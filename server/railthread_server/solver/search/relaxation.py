@@ -81,7 +81,7 @@ class Relaxation:
                 break
 
     def _bound_cost(self) -> Iterator[None]:
-        """Finish the LP. An incumbent that drops more than the LP is bounded best at a lower weight."""
+        """Finish the LP. A plan that drops more than the LP is bounded best at a lower weight."""
         state, parameters, lp = self._state, self._parameters, self.lp
         for _ in lp.rounds(parameters.max_rounds):
             yield

@@ -102,7 +102,7 @@ class Found(NamedTuple):
 
 
 def limited_workspace(instance: Instance, budget: Budget, work: int) -> Workspace:
-    """This thread's, set to so much work for a train, or to less if the time would not do for it."""
+    """This thread's, set to so much work for a train, or to less if time is short."""
     space, least = instance.workspace, instance.parameters.hurried_search_work
     # A search that gives up is followed by a greedy one, which may take as long again.
     in_time = effort.search_work_in(min(budget.remaining() / 2, work))
@@ -111,9 +111,16 @@ def limited_workspace(instance: Instance, budget: Budget, work: int) -> Workspac
 
 
 def search_routes(
-    instance: Instance, occupancy: Occupancy, prices: Prices, records: Records, requests: Records, budget: Budget,
-    work: int, found: list[Found], held: Ints | None = None,
-) -> None:  # fmt: skip
+    instance: Instance,
+    occupancy: Occupancy,
+    prices: Prices,
+    records: Records,
+    requests: Records,
+    budget: Budget,
+    work: int,
+    found: list[Found],
+    held: Ints | None = None,
+) -> None:
     """Answer requests for some of `records` in turn, and add the answers to `found` as they come.
 
     With `held`, which has the legs that the requests point to, each route found is inserted.

@@ -95,8 +95,13 @@ class _Tree:
     name = "branch_and_price"
 
     def __init__(
-        self, state: SearchState, budget: Budget, alone: Routes, relaxation: Relaxation, neighbourhoods: LargeNeighbourhoodSearch
-    ) -> None:  # fmt: skip
+        self,
+        state: SearchState,
+        budget: Budget,
+        alone: Routes,
+        relaxation: Relaxation,
+        neighbourhoods: LargeNeighbourhoodSearch,
+    ) -> None:
         self._state, self._budget, self._alone = state, budget, alone
         self._relaxation, self._neighbourhoods = relaxation, neighbourhoods
         parameters = state.instance.parameters
@@ -110,7 +115,7 @@ class _Tree:
         self.has_ended = False
 
     def share(self) -> float:
-        """It grows with the tries that have failed in a row, and as the gap falls below a route's cost."""
+        """It grows with the failed tries in a row, and as the gap falls below a route's cost."""
         state, parameters, most = self._state, self._state.instance.parameters, 1.0
         if self._head_start or not self._relaxation.is_guiding:
             return float(self._head_start > 0)
