@@ -23,9 +23,12 @@ coverage: .venv/test
 	$(MAKE) test ARGS="--cov --cov-report=term --cov-report=html:build/coverage/html $(ARGS)"
 
 # The generated tests at length. CASES sets how many, and SEED repeats the one that a failure names.
+# Kernels do not check their indices, so a shorter run follows with kernels compiled to do so.
+GENERATED = RAILTHREAD_TEST_SEED=$(SEED) \
+	$(BIN)/pytest -m generated --quiet --numprocesses $(if $(SEED),0,logical) $(ARGS)
 exactness: .venv/test
-	RAILTHREAD_TEST_CASES=$(CASES) RAILTHREAD_TEST_SEED=$(SEED) \
-		$(BIN)/pytest -m generated --quiet --numprocesses $(if $(SEED),0,logical) $(ARGS)
+	RAILTHREAD_TEST_CASES=$(CASES) $(GENERATED)
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/checked-kernels $(GENERATED)
 
 # Two replicas under load, of which each round kills one, pauses one and restarts their database.
 chaos: .venv/test

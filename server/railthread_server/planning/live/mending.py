@@ -1,5 +1,6 @@
 """Replans some trains of a draft around the others."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from railthread.v1.problem_pb2 import Train
 from railthread.v1.timetable_pb2 import Run
 from railthread_server.rules import InvalidInput
 from railthread_server.solver import Budget
+from railthread_server.time_limits import may_move_others
 
 from ..replanning.history import History
 from ..replanning.replan import Replanning
@@ -19,6 +21,8 @@ from .loaded import LoadedPlan
 from .refusals import Refused
 
 _LARGEST_PRIORITY = 2**31 - 1  # What Train.priority can hold.
+# All desks wait while forced trains are mended, and a proof on an open line can take seconds.
+_FORCED_POLISHING_EFFORT = 0.02
 
 
 class ChangeBudget:
@@ -62,7 +66,9 @@ def replanned(
     except InvalidInput as error:
         raise Refused(error.faults[0].description) from None
     replanning = Replanning(problem, history, request.change_penalty, around.catalogue, around)
-    timetable = replanning.solve(request.options, start_search())[1].timetable
+    has_time = may_move_others(request) or request.options.HasField("time_limit")
+    effort = math.inf if has_time else _FORCED_POLISHING_EFFORT
+    timetable = replanning.solve(request.options, start_search(), effort)[1].timetable
 
     trains = [part.trains[run.train_id] for run in timetable.runs]
     stranded = [

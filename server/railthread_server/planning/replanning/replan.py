@@ -134,12 +134,21 @@ class Replanning:
         catalogue = catalogue.with_closures(problem.possessions, catalogue.fixed_trains)
         return Replanning(problem, self._history, self._penalty, catalogue)
 
-    def solve(self, options: Options, budget: Budget) -> tuple[SearchState, ReplanResponse]:
+    def solve(
+        self, options: Options, budget: Budget, polishing_effort: float = math.inf
+    ) -> tuple[SearchState, ReplanResponse]:
+        """Once no more trains can run, the search for a lower cost gets `polishing_effort`."""
         refuse_if_too_large(self.instance, options, budget)
         state, _ = initial_state(self.instance, self._movable, self._occupancy, budget)
         self.start(state, budget)
-        limit = improve(state, options, budget.part(SEARCH_SHARE))
-        return state, self.answer(state, limit, options, budget)
+        search = budget.part(SEARCH_SHARE)
+        limit = improve(
+            state,
+            options,
+            search,
+            is_enough=lambda: state.priority_proved and search.effort >= polishing_effort,
+        )
+        return state, self.answer(state, limit, options, budget.part(1, polishing_effort))
 
     def start(self, state: SearchState, budget: Budget, plan: Routes | None = None) -> None:
         """Offer first plans: what still fits of `plan` or the one in force, with the rest added."""

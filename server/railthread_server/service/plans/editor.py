@@ -22,6 +22,7 @@ from railthread_server.service.plans.store import PlanStore, RequestKey
 from railthread_server.service.solves.dispatcher import Dispatcher
 from railthread_server.service.tasks.messages import NewRevision, NotLoaded, StoredPlan
 from railthread_server.service.workers.task import BoundTask
+from railthread_server.time_limits import may_move_others
 
 R = TypeVar("R")
 
@@ -82,7 +83,7 @@ class PlanEditor:
     async def change(self, parsed: ChangePlanRequest, stop_time: float) -> bytes:
         """Return the serialised Revision that a request makes, or has made before."""
         plan_id, request, found = parsed.plan_id, parsed.SerializeToString(), None
-        if parsed.move_others or any(edit.HasField("reoptimise") for edit in parsed.edits):
+        if may_move_others(parsed):
             # The search may be long, so it does not hold the plan's turn.
             latest, known = await self._look_up(parsed)
             if known:
