@@ -206,9 +206,16 @@ def test_a_late_train_that_cannot_stand_arrives_as_a_member_leaves(client, stati
     assert desk.routes == {"T1": "AB#0 (late) BC#12"}
 
 
-def test_a_train_that_is_stranded_where_it_cannot_stand_has_three_ways_on(client):
+def test_a_late_train_waits_at_the_station_ahead_even_if_that_has_no_room(client):
     stations = [Station(id="A"), Station(id="B", max_standing_trains=0), Station(id="C")]
     desk = Desk(client, open_line(T1, network={"stations": stations}))
+    desk.change(book(train("T2", "BC", ready=15)))
+    assert changes(desk.change(delay("T1", 5), now=5)) == {"T1": "retimed!"}
+    assert desk.routes == {"T1": "AB#0 (late) BC#18", "T2": "BC#15"}
+
+
+def test_a_train_that_is_stranded_where_it_cannot_stand_has_three_ways_on(client):
+    desk = Desk(client, open_line(T1, dwell_rules=[dwell(longest=0, station_id="B")]))
     desk.change(book(train("T2", "BC", ready=15)))
     trial = desk.change(delay("T1", 5), now=5, move_others=True, validate_only=True)
     assert changes(trial) == {"T1": "retimed!", "T2": "retimed"}

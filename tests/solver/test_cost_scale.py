@@ -53,4 +53,4 @@ def test_a_bound_proves_a_cost_only_if_it_rules_out_the_step_below(tick):
 @pytest.mark.parametrize("tick", [1, 60, 86_400])
 def test_the_tie_break_of_the_longest_route_is_taken_off_in_full(tick):
     scale = scale_of(tick=tick)
-    assert scale.without_tie_break(100.0 + 20 * scale.tie_break(prefer_less_dwell=False).leg) < 100
+    assert scale.without_tie_break(100.0 + 20 * scale.tie_break().leg) < 100

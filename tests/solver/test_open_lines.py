@@ -18,7 +18,8 @@ from tests.problems import train
 from tests.rules.builders import fixed, series
 from tests.solver.checks import copy_of
 
-ALWAYS_SHARED = {"profile": "sparse", "own_search_size": 10**9}
+# The sweep is the reference here. It is not made for open lines, and needs more work on them.
+ALWAYS_SHARED = {"profile": "sparse", "own_search_size": 10**9, "search_work": 10**8}
 
 
 def test_branching_on_cliques_proves_what_an_interval_model_proves(monkeypatch):
