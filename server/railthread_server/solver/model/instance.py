@@ -198,10 +198,11 @@ class Instance:
 
     def legs_free(self, legs: Ints, occupancy: Occupancy) -> Flags:
         """Which legs have room on their tracks."""
-        uses = self.taken_by(Routes(0 * legs, np.zeros(len(legs)), np.arange(len(legs) + 1), legs))
-        return occupancy.fits(
-            uses[uses["place"] >= len(self.network.stations)], np.arange(len(legs) + 1), self.now
-        )
+        # A blank train takes each leg, since a problem may have no trains of its own.
+        blank, first = np.zeros(1, self.trains.dtype), np.arange(len(legs) + 1)
+        uses = np.empty(len(legs), USE)
+        list_uses(self.network, blank, 0 * legs, first, legs, uses, np.empty_like(first))
+        return occupancy.fits(uses, first, self.now)
 
     def fitting(self, routes: Routes, occupancy: Occupancy, order: Ints | None = None) -> Ints:
         """Take each route in turn if it still fits, and return the positions of those taken."""
