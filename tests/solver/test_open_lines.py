@@ -18,7 +18,8 @@ from tests.problems import train
 from tests.rules.builders import fixed, series
 from tests.solver.checks import copy_of
 
-ALWAYS_SHARED = {"profile": "sparse", "own_search_size": 10**9}
+# The sweep is the reference here. It is not made for open lines, and needs more work on them.
+ALWAYS_SHARED = {"profile": "sparse", "own_search_size": 10**9, "search_work": 10**8}
 
 
 def test_branching_on_cliques_proves_what_an_interval_model_proves(monkeypatch):
@@ -49,7 +50,9 @@ def test_intervals_hold_the_best_route_that_a_sweep_of_every_member_finds(weight
     problem = open_network(3 + running + dwell, 12, seed=dwell)
     problem.weights.CopyFrom(Weights(running=running, dwell=dwell, origin_wait=origin_wait))
     own = Instance(problem)
-    shared = Instance(copy_of(problem, series=[], subthreads=subthreads(problem)), tuning=ALWAYS_SHARED)
+    shared = Instance(
+        copy_of(problem, series=[], subthreads=subthreads(problem)), tuning=ALWAYS_SHARED
+    )
     in_corridor, in_all = (
         Pricer(each, np.arange(12), each.closures, Budget()).price() for each in (own, shared)
     )

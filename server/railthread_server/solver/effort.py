@@ -4,7 +4,7 @@ The factors were fitted to profiles of the benchmarks. Only their ratios steer t
 """
 
 _CALL = 3e-4  # The Python around any call of a kernel or of GLOP.
-_SEARCH_WORK = 3e-9  # A unit of the route search's work.
+_SEARCH_WORK = 8e-9  # A unit of the route search's work.
 
 
 def of_pricing(sweeps: int, subthreads: int, trains: int, search_work: int) -> float:
@@ -32,7 +32,7 @@ def of_multiplier_passes(passes: int, nonzeros: int) -> float:
 
 
 def of_separation(nonzeros: int, members: int) -> float:
-    return 5 * _CALL + 4e-7 * nonzeros + 3e-8 * members
+    return 10 * _CALL + 4e-7 * nonzeros + 3e-8 * members
 
 
 def of_choosing_a_neighbourhood(nonzeros: int) -> float:

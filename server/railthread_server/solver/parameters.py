@@ -56,7 +56,8 @@ class Parameters:
     # Where a search that gave up holds up a proof, the limit grows by this factor, up to the most.
     search_work_growth: int = 8
     max_search_work: int = 1_000_000_000
-    # What is left to a search once the time is up: enough for an ordinary train on a national network.
+    # What is left to a search once the time is up: enough for an ordinary train on a national
+    # network.
     hurried_search_work: int = 300_000
     # Memory that is never touched costs nothing, so every workspace has room for this many.
     max_labels: int = 1_000_000
@@ -64,7 +65,6 @@ class Parameters:
     guide_bytes: int = 4_000_000
     max_guides: int = 10_000
     least_guide_steps: int = 0
-    prefers_less_dwell: bool = False
 
     # Pricing
 
@@ -107,7 +107,8 @@ class Parameters:
     # Relative gaps at which the LP is solved well enough to guide heuristics, and to give a bound.
     guiding_accuracy: float = 1e-3
     bounding_accuracy: float = 2e-5
-    # It gives way to the other methods once so many rounds have closed less than this share of the gap.
+    # It gives way to the other methods once so many rounds have closed less than this share of the
+    # gap.
     stall_rounds: int = 4
     stall_gain: float = 0.0
     # Capacity may be exceeded by this many times the accuracy, per train.
@@ -146,25 +147,37 @@ class Parameters:
     wide_gap_annealing_share: float = 0.0
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
-    # The effort of each chain between two looks at it. It doubles from the first to the second.
+    # The temperatures at the start and the end of a cycle, in mean delays of a train. Fewer trains
+    # than `cool_trains` get through many cycles, and so gain by hotter ones, up to `most_heat`
+    # times.
+    first_temperature: float = 0.5
+    last_temperature: float = 0.045
+    cool_trains: int = 240
+    most_heat: float = 6
+    # The effort of each chain between two looks at it. It doubles from the first value, up to so
+    # much for each train.
     first_epoch_effort: float = 0.002
-    epoch_effort: float = 0.1
+    epoch_effort_per_train: float = 5e-4
     # Tries per train in the first cycle, and the factor for each further one.
-    first_cycle_tries: int = 30
-    cycle_growth: float = 2
-    # The temperatures at the start and the end of a cycle, in mean delays of a train.
-    first_temperature: float = 0.7
-    last_temperature: float = 0.05
+    first_cycle_tries: int = 16
+    cycle_growth: float = 1.1
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
-    # Trains on one track are neighbours within about so many mean running times of a leg.
-    nearness: float = 4.0
-    # The share of the tries that are for a train that does not run, if there is any.
-    dropped_seed_share: float = 0.06
     # How often a try begins with a train that has no delay, compared with one that has.
-    punctual_seed_share: float = 0.25
-    annealing_search_work: int = 300_000
+    punctual_seed_share: float = 0.1
+    # The share of the tries in which that train goes first, and those in its way are taken out. The
+    # others take out its neighbours: trains on its tracks within about so many legs' running times.
+    blockers_share: float = 0.5
+    nearness: float = 2.5
+    # How often a train that goes first is held at its origin for a random time.
+    holding_share: float = 0.7
+    # The share of the tries that are for a train without a route, if there is any. It is halved for
+    # a train with `patience` vain tries, each of which adds so many mean delays to its worth.
+    dropped_seed_share: float = 0.3
+    patience: float = 100
+    insistence: float = 1.0
+    annealing_search_work: int = 1_000_000
 
     # Cliques
 
@@ -245,8 +258,6 @@ DENSE = Parameters(
     guide_bytes=128_000_000,
     least_guide_steps=10_000,
     max_shared_sweep_size=0,
-    # Nearly every route has ties, and those that stand least block least.
-    prefers_less_dwell=True,
     # A route is in many rows, and large duals make the route search go far.
     first_drop_weight=4.0,
     penalty=0.01,
@@ -261,8 +272,9 @@ DENSE = Parameters(
         NeighbourhoodKind(12, 1, steps=120),
     ),
     few_trains_steps=300,
-    annealing_share=2.0,
+    annealing_share=3.0,
     wide_gap_annealing_share=8.0,
+    bounding_share=2.0,
     # More columns take a second to list, and CP-SAT seldom settles them.
     max_milp_columns=5_000,
 )

@@ -98,7 +98,7 @@ def clear_of(network: Network, earlier: int, arc: Record, running: int) -> int:
 
 @inner
 def own_conflict(network: Network, train: Record, legs: Ints) -> int:
-    """The earlier of two legs of a route that conflict, or UNSET. That takes a stop between them."""
+    """The earlier of two legs of a route that conflict, or UNSET. A stop lies between them."""
     for position in range(len(legs) if train.stop_count and not train.has_doubles else 0):
         arc, (departure, arrival) = (
             network.arcs[legs[position] >> ARC_SHIFT],
@@ -125,10 +125,10 @@ def _is_valid(network: Network, train: Record, legs: Ints) -> bool:
             return False
         if not allows(passage, arrival, departure):
             return False
-        for earlier in range(stretch_first, position + 1):
+        for earlier in range(stretch_first, 0 if train.may_repeat else position + 1):
             if network.arcs[legs[earlier] >> ARC_SHIFT].start == arc.end:
                 return False
-        for index in range(0 if stretch else train.visited_count):
+        for index in range(0 if stretch or train.may_repeat else train.visited_count):
             if network.visited[train.first_visited + index] == arc.end:
                 return False
         at_stop = stretch_of(progress) > stretch

@@ -22,7 +22,7 @@ class Relaxation:
     def __init__(self, state: SearchState, budget: Budget, alone: Routes) -> None:
         self._state, self._budget, self._alone = state, budget, alone
         self._parameters, self._steps = state.instance.parameters, self._solve()
-        self.is_wanted = True  # Cleared while the tree does its work.
+        self.is_wanted = True  # Cleared while the tree has its head start.
         self.is_guiding = self._has_ended = False
 
     @cached_property
@@ -81,7 +81,7 @@ class Relaxation:
                 break
 
     def _bound_cost(self) -> Iterator[None]:
-        """Finish the LP. An incumbent that drops more than the LP is bounded best at a lower weight."""
+        """Finish the LP. A plan that drops more than the LP is bounded best at a lower weight."""
         state, parameters, lp = self._state, self._parameters, self.lp
         for _ in lp.rounds(parameters.max_rounds):
             yield
