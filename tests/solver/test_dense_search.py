@@ -13,7 +13,7 @@ from railthread.v1.options_pb2 import Options
 from railthread.v1.problem_pb2 import Problem
 from railthread_server.rules import Verifier
 from railthread_server.solver import Budget, Instance, improve, initial_state, solve
-from railthread_server.solver.model.rows import covering_cliques
+from railthread_server.solver.model.separation import covering_cliques
 from tests import brute_force
 from tests.problems import minutes, read, train
 from tests.rules.builders import series

@@ -9,7 +9,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import DwellRule, FixedTrain, Possession, Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Timetable, UnscheduledTrain
-from railthread_server.rules import Subthreads, Verifier, find_faults, find_stops, inside
+from railthread_server.rules import Subthreads, Verifier, find_faults, inside
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
@@ -112,8 +112,7 @@ class InForce:
         return TimetableWriter(instance, alone, self.held, budget).unscheduled(first, NO_ROUTES)[0]
 
     def _record(self, train: Train, legs: Sequence[Subthread], *, is_run: bool) -> None:
-        stops = find_stops(train, (leg.to_station for leg in legs))
-        self._uses[train.id] = self.catalogue.uses_of(legs, len(self._owners), stops)
+        self._uses[train.id] = self.catalogue.uses_of(legs, len(self._owners), train)
         self._owners.append(train.id)
         self.verifier.add(train, legs, is_run=is_run)
 

@@ -10,7 +10,7 @@ from railthread_server.start_up import is_solver_compiled
 
 from .budget import Budget
 from .model.instance import Instance
-from .model.rows import covering_rows
+from .model.separation import packing_of
 from .phases.size import phases_of
 from .search.annealing import Annealing
 from .search.duals import NO_DUALS
@@ -37,7 +37,7 @@ def warm_up() -> None:
     is_banned(instance, alone, np.zeros((1, 4), np.int64))
     if not was_compiled:
         Pricer(instance, state.trains, state.occupancy, budget).enumerate(NO_DUALS, np.ones(2), 1)
-        covering_rows(instance, state.occupancy, alone)
+        packing_of(instance, state.occupancy, alone)
         phases_of(instance, 0, instance.closures, budget)
 
 

@@ -64,7 +64,7 @@ def subthread_duals(
     """
     legs, duals = lp.duals.most_by_leg(state.instance)
     least_dual = state.instance.scale.pricing_tolerance(len(state.trains))
-    is_free = state.instance.legs_free(legs, state.occupancy) & (duals > least_dual)
+    is_free = state.occupancy.may_be_free(legs) & (duals > least_dual)
     worth = dict(zip(legs[is_free].tolist(), duals[is_free].tolist(), strict=True))
     complete, has_all_in_gap = False, lp_gap(state, lp) < least_gain
     with suppress(OutOfTime):
@@ -115,7 +115,7 @@ class _DoublesPricing:
         while len(
             routes := (priced := pricer.price(duals, least - tolerance, bans_on(tried))).routes
         ):
-            if not (is_blocked := ~instance.legs_free(routes.leg, state.occupancy)).any():
+            if not (is_blocked := ~state.occupancy.may_be_free(routes.leg)).any():
                 return
             yield (
                 routes,

@@ -119,7 +119,7 @@ def _one_for_each_departure(instance: Instance, occupancy: Occupancy) -> Iterato
     leaving = leaving[instance.may_take(0, leaving)]
     departures, is_free = (
         instance.catalogue.records(leaving)["departure"],
-        instance.legs_free(leaving, occupancy),
+        occupancy.may_be_free(leaving),
     )
     for time in np.sort(np.r_[departures[is_free], np.unique(departures)]).tolist():
         copy = Train()

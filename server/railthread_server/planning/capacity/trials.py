@@ -123,7 +123,7 @@ class CapacityTrials:
         # Both catalogues number their places alike. Each double is taken until its turn comes.
         held = base.occupancy.listed()
         occupancy = new.closures.plus(held[held["cause"] == HELD_TRAIN])
-        is_open = instance.legs_free(np.array(doubles), occupancy)
+        is_open = occupancy.may_be_free(np.array(doubles))
         uses = [new.uses_of([new.message(double)], 0) for double in doubles]
         occupancy.add(join_uses(uses))
         for position in np.flatnonzero(is_open).tolist():

@@ -22,7 +22,7 @@ def candidate_windows(instance: Instance, period: Possession, seconds: int) -> I
         period.end_time.seconds - seconds,
     )
     legs = catalogue.legs_closed_by(period)
-    records = catalogue.records(legs[instance.legs_free(legs, instance.closures)])
+    records = catalogue.records(legs[instance.closures.may_be_free(legs)])
     # A subthread is closed by the starts from `closes` up to, but not at, `opens`.
     closes = records["departure"] + catalogue.epoch - seconds + 1
     opens = records["arrival"] + catalogue.epoch

@@ -14,7 +14,7 @@ from railthread.v1.problem_pb2 import Possession, Problem
 from railthread_server.rules import InvalidInput, find_faults, inside
 from railthread_server.rules.fields import check_time
 from railthread_server.solver import (
-    HELD_TRAIN,
+    COMMITTED,
     Budget,
     Catalogue,
     Commitments,
@@ -115,14 +115,14 @@ class Replanning:
         )
         self.instance = Instance(problem, catalogue, commitments)
         held = around.held if around else Held()
-        uses = [catalogue.uses_of(legs, position) for position, legs in begun.items()]
-        own = join_uses(
-            [*uses, self.instance.taken_by(self.instance.unchecked_routes(self._fixed))]
-        )
-        own["cause"], own["owner"] = HELD_TRAIN, own["owner"] + len(held.train_ids)
-        self._held = Held(
-            join_uses([held.uses, own]), [*held.train_ids, *(train.id for train in problem.trains)]
-        )
+        pinned = self.instance.unchecked_routes(self._fixed)
+        self._fixed |= {
+            train: pinned.legs_of(at).tolist() for at, train in enumerate(pinned.train.tolist())
+        }
+        uses = [catalogue.uses_of(legs, at, problem.trains[at]) for at, legs in begun.items()]
+        own = join_uses([*uses, self.instance.taken_by(pinned)])
+        own["cause"] = COMMITTED
+        self._held = Held(join_uses([held.uses, own]), held.train_ids)
         self._occupancy = (around.occupancy if around else catalogue.closures).plus(own)
 
     def with_possession(self, possession: Possession) -> "Replanning":

@@ -192,7 +192,7 @@ class Diagnoser:
             case Obstacle.CLASS:
                 return [1] if len(network.classes) else []
             case Obstacle.STANDING:
-                return [] if network.stations["places"].all() else [1]
+                return [] if network.rooms["count"][: len(network.stations)].all() else [1]
             case Obstacle.LENGTH:
                 return self._excesses(
                     "length", np.r_[network.arcs["max_length"], network.stations["loop_length"]]

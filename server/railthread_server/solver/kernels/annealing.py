@@ -7,6 +7,7 @@ from .arrays import (
     ARC_SHIFT,
     SCHEDULED_TRAIN,
     UNSET,
+    USES_PER_LEG,
     Ints,
     Network,
     Prices,
@@ -14,11 +15,12 @@ from .arrays import (
     Records,
     layout,
 )
+from .availability import all_fit, find_obstacles
 from .bundle import Bundle
 from .jit import inline, inner, kernel
 from .labelling import cheapest_route
 from .legs import times_of
-from .occupancy import Uses, all_fit, find_obstacles, first_reaching, pool_size_for
+from .occupancy import Uses, first_reaching, pool_size_for
 from .routing import take_route
 from .rules import cost_of, write_uses
 from .workspace import Workspace
@@ -98,7 +100,7 @@ def _take(
         chain.legs[row, column, : chain.routes[row, column].leg_count],
         chain.positions[row],
     )
-    take_route(network, uses, space, chain.trains[owner], owner, legs, is_taken)
+    take_route(network, uses, space, chain.trains[owner], legs, is_taken)
 
 
 @inline
@@ -164,7 +166,7 @@ def _choose_neighbours(
         position = int(centre + (2 * _random(settings) - 1) * spread)
         leg = legs[min(max(position, 0), len(legs) - 1)]
         time = times_of(network, leg)[0] - shift * (draw & 1)
-        place = len(network.stations) + network.arcs[leg >> ARC_SHIFT].track
+        place = len(network.rooms) + network.arcs[leg >> ARC_SHIFT].track
         position, end = first_reaching(uses, place, int(time - nearness))
         candidates = 0
         while position < end and uses.pool[position].start <= time + nearness:
@@ -187,7 +189,7 @@ def _choose_blockers(
     wanted: int,
 ) -> int:
     """As `_choose_neighbours`, for the trains in the way of a route that the seed might take."""
-    total, count = write_uses(network, train, 0, legs, space.uses), 1
+    total, count = write_uses(network, train, legs, space.uses), 1
     start = int(_random(chain.settings[0]) * total)
     for step in range(total):
         use = space.uses[(start + step) % total]
@@ -220,7 +222,7 @@ def _find_route(
     tried.cost, tried.leg_count = train.priority * settings.drop_weight, 0
     planned = chain.legs[row, PLANNED, : chain.routes[row, PLANNED].leg_count]
     if len(planned) and all_fit(
-        network, uses, space.uses, 0, write_uses(network, train, owner, planned, space.uses), now
+        network, uses, space.uses, 0, write_uses(network, train, planned, space.uses), now
     ):
         _copy_route(chain, row, PLANNED, TRIED)
     cutoff = min(
@@ -231,7 +233,7 @@ def _find_route(
         ignored_causes,
     )
     count, _, _ = cheapest_route(
-        network, uses, prices, space, train, owner, UNSET, cutoff, _random(settings) < 0.5
+        network, uses, prices, space, train, UNSET, cutoff, _random(settings) < 0.5
     )
     train.not_before, train.ignored_causes = now, 0
     if 0 < count <= chain.legs.shape[2]:
@@ -304,7 +306,9 @@ def anneal(
     """
     settings, chosen = chain.settings[0], chain.chosen
     while space.search[0].work < work:
-        if pool_size_for(uses, 4 * len(chosen) * chain.legs.shape[2]) > len(uses.pool):
+        if pool_size_for(uses, 2 * USES_PER_LEG * len(chosen) * chain.legs.shape[2]) > len(
+            uses.pool
+        ):
             return False
         settings.tries += 1
         settings.temperature *= settings.cooling

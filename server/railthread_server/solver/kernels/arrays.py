@@ -1,12 +1,14 @@
 """The array layouts that the kernels share. Times are seconds since the catalogue's epoch.
 
-An *arc* is a series, or all the listed subthreads that differ only in their times. A *leg* is one
+An *arc* is a series, or all the listed subthreads that differ only in their times. A series with
+allowances makes an arc for each way of starting and ending, passing or at rest. A *leg* is one
 subthread of an arc, written as a single number: the arc in the high bits, and in the low bits the
 departure of a member, or the position of a listed subthread. So members are never stored, and a
-range of legs is a period on one arc. A *moment* at a station is numbered in the same way, with the
-stations after the arcs.
+range of legs is a period on one arc.
 
-A *place* is a station or a track, numbered in one range with the stations first.
+A *room* holds so many trains at a time: a station's standing places, which have its number, or a
+track group. A *moment* in a room is numbered like a leg, with the rooms after the arcs. A *place*
+is a room or a track, numbered in one range with the rooms first.
 """
 
 from dataclasses import dataclass
@@ -26,6 +28,8 @@ Record = Any
 UNLIMITED = 1 << 50  # Far above any time, and safe to add a few of.
 UNSET = -1
 ANY = -1  # In place of a train, or of a stretch of its journey.
+BEGUN = -2  # In place of a stretch: the stay with which a train under way starts.
+PASSING, AT_REST = 1, 2  # How a train can be at either end of a leg, as bits.
 
 ARC_SHIFT = 36  # The low bits of a leg hold the seconds of 2,000 years.
 LOW_BITS = (1 << ARC_SHIFT) - 1
@@ -58,20 +62,55 @@ ARC = layout(
     interval="i8",  # 0 for listed subthreads.
     # 1 if the wait for some onward arc differs from member to member, so that each is searched
     # alone.
-    changes_grid="i8",
+    changes_grid="i2",
+    # PASSING, AT_REST, or both where there is no allowance. The arcs of one series are in the order
+    # of these two.
+    starts="i1",
+    ends="i1",
+    origin_group="i4",  # The room in which a train that starts by it takes a track, or UNSET.
+    arrival_group="i4",
 )
 
 # The subthreads of a pair of stations that name no track share one without a name or separation.
 TRACK = layout(
-    headway="i8",  # At least 1, since of two legs one must be strictly later.
+    headway="i8",
     clearance="i8",
+    buffer="i8",
+    reach="i8",  # Legs that are so far apart, from an arrival to a departure, never conflict.
     longest="i8",  # The greatest running time.
-    is_named="i4",
+    first_crossing="i4",  # Its part of Network.crossings, which has the downward legs' first.
+    first_upward_crossing="i4",
+    end_of_crossings="i4",
+    is_named="i2",
+    is_absolute_block="i2",
     is_contested="i4",  # 1 if it has a series, or two listed subthreads that conflict.
 )
 
-# Its dwell bounds are UNSET where it has no rule of its own.
-STATION = layout(places="i8", loop_length="f8", min_dwell="i8", max_dwell="i8", min_stop="i8")
+# One of the moves that a leg makes, and the move of another leg that must be a margin from it.
+CROSSING = layout(
+    margin="i8",
+    buffer="i8",
+    is_arrival="i4",
+    other_track="i4",
+    other_start="i4",
+    other_is_upward="i2",
+    other_is_arrival="i2",
+)
+
+# A scheduled train holds its track for `tail` after it leaves. That is 0 for standing places.
+ROOM = layout(count="i8", tail="i8", station="i8")
+
+STATION = layout(
+    loop_length="f8",
+    min_dwell="i8",  # These three are UNSET where it has no rule of its own.
+    max_dwell="i8",
+    min_stop="i8",
+    start_allowance="i8",  # The least of the arcs that leave it.
+    first_turn="i4",  # Its part of Network.turns.
+    turn_count="i4",
+)
+
+TURN = layout(came_from="i4", goes_to="i4", min_dwell="i8")  # UNLIMITED if it is forbidden.
 
 # The key is a leg, or the first moment of a station.
 DWELL_RULE = layout(key="i8", min_dwell="i8", max_dwell="i8", min_stop="i8")
@@ -85,11 +124,13 @@ STOP = layout(
     max_dwell="i8",
     latest_arrival="i8",
     earliest_departure="i8",
+    in_siding="i8",
     length="f8",
     mass="f8",
 )
 
 TRAIN = layout(
+    position="i8",  # Among the problem's trains.
     origin="i8",
     destination="i8",
     ready="i8",
@@ -127,6 +168,11 @@ TRAIN = layout(
     is_under_way="i8",
     arrived_by="i8",  # That leg, or UNSET if the catalogue lacks it.
     arrived_at_stop="i8",  # The position of the stop that it makes there, or UNSET.
+    came_from="i8",  # The station at which that leg starts.
+    arrived_in="i8",  # The track group that it is in, or UNSET.
+    # 1 if its own legs or visits can be closer than those of two trains may. It is then only in the
+    # rows that name it with one stretch, or it could count in one twice.
+    pays_alone="i8",
     # Relaxations of its limits, for explanations and capacity trials. All are 0 otherwise.
     min_dwell_cut="i8",
     max_dwell_extra="i8",
@@ -136,7 +182,9 @@ TRAIN = layout(
     length_cut="f8",
     mass_cut="f8",
     loop_extra="f8",
-    extra_places="i8",
+    extra_places="i8",  # In every station's standing places.
+    ignores_turns="i8",
+    ignores_closed_groups="i8",  # Those with a count of 0.
     any_class="i8",
     may_repeat="i8",
     ignored_causes="i8",
@@ -144,10 +192,11 @@ TRAIN = layout(
     surcharge="f8",  # and pays this, and no dual, where the subthread itself is not free.
 )
 
-# What occupies a place, as bits. A held train is one that the search at hand cannot move.
-POSSESSION, FIXED_TRAIN, HELD_TRAIN, SCHEDULED_TRAIN = 1, 2, 4, 8
+# What occupies a place, as bits. The search at hand cannot move a held train, nor the committed
+# legs of its own trains: those that have begun or are pinned.
+POSSESSION, FIXED_TRAIN, HELD_TRAIN, COMMITTED, SCHEDULED_TRAIN = 1, 2, 4, 8, 16
 
-# A leg or a possession on a track, or a stay in a station, from its start up to its end.
+# A leg or a possession on a track, or a stay in a room, from its start up to its end.
 USE = layout(
     start="i8",
     end="i8",
@@ -156,14 +205,14 @@ USE = layout(
     place="i4",
     owner="i4",  # A position among the trains, fixed trains or possessions of its cause.
     source="i4",  # As in SUBTHREAD.
-    stretch="i2",  # How many stops its train has made.
+    stretch="i2",  # How many stops its train had made before the leg, or BEGUN.
     cause="i1",
     is_upward="i1",  # The direction of a leg: 1 towards the station with the higher number.
 )
+USES_PER_LEG = 4  # At most: its track, a standing place, and a station track at either end.
 
-# What a train pays for taking any of some legs, or for standing at a moment. A ban is infinite.
-# At a moment, a toll for one train is for the stay with which it starts, and others for later
-# stays.
+# What a train pays for taking any of some legs, or for being in a room at a moment. A ban is
+# infinite.
 TOLL = layout(
     first="i8",
     last="i8",
@@ -191,7 +240,10 @@ class Network(Bundle):
     first_listed: Ints  # Where each station's departures begin.
     listed_by_arc: Ints  # Their positions, sorted by arc and departure.
     stations: Records
+    rooms: Records
     tracks: Records
+    crossings: Records
+    turns: Records
     classes: Ints
     leg_rules: Records  # The dwell rules for every train that name a subthread, sorted by key.
     train_rules: Records

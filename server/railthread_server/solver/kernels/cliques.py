@@ -1,10 +1,10 @@
 """Cliques of the conflict graph, as rows for LPs and MILPs.
 
-A member of a clique is a leg as taken by one train, or by ANY. Two members exclude each other if
-their legs conflict, or if both are the same train's: without stops it uses a track once. That
-second kind matters on an open line. Trains that follow each other do not conflict, so a clique for
-any train spans one headway in each direction, while one for two trains spans their whole running
-times.
+A member of a clique is a leg as taken by one train on one stretch, or by ANY. Two members exclude
+each other if they are two trains' and their legs conflict, or if both are on one stretch of the
+same train, which uses a track once. That second kind matters on an open line. Trains that follow
+each other do not conflict, so a clique for any train spans one headway in each direction, while one
+for two trains spans their whole running times.
 
 The kernels read LOAD records of the legs on contested tracks, sorted by track and departure.
 """
@@ -16,23 +16,24 @@ import numpy as np
 from .arrays import ANY, ARC_SHIFT, UNLIMITED, UNSET, Floats, Ints, Network, Record, Records, layout
 from .bundle import Bundle
 from .jit import inline, inner, kernel
-from .legs import in_conflict, listed_from, next_departure
+from .legs import conflicting_departures, in_conflict, listed_from, next_departure
 from .rules import suits
-from .tolls import first_reaching
+from .tolls import Payer, first_reaching, pays
 
 # A leg in use, the train that takes it or ANY, and how much of it that does.
 LOAD = layout(
     departure="i8",
     arrival="i8",
     leg="i8",
-    train="i8",
+    train="i4",
+    stretch="i4",
     load="f8",
     floor="f8",
     start="i4",
     track="i4",
 )
 # A range of legs in some row, for one train or ANY.
-SPAN = layout(first="i8", last="i8", train="i8", row="i8")
+SPAN = layout(first="i8", last="i8", train="i8", stretch="i8", row="i8")
 
 _MOST_CANDIDATES = 62  # The bits of a set. The heaviest are kept.
 _MOST_STEPS = 400  # For one clique. The first few steps are the greedy choice.
@@ -41,6 +42,7 @@ _GROWTH_DIVISOR = 4  # In each turn, a group takes this part of the room on eith
 # The members of a clique with one train and direction, summed up by their times.
 _GROUP = layout(
     train="i8",
+    stretch="i8",
     start="i8",
     first_departure="i8",
     last_departure="i8",
@@ -106,16 +108,20 @@ def _allowed(track: Record, groups: Records, own: Record, running: int) -> tuple
     for group in groups:
         if own.train == group.train != ANY or group.first_departure == UNLIMITED:
             continue
-        if group.start != own.start:
-            first = max(first, group.last_departure - running - track.clearance + 1)
-            last = min(last, group.first_arrival + track.clearance - 1)
-        else:
-            first = max(
-                first, min(group.last_departure, group.last_arrival - running) - track.headway + 1
-            )
-            last = min(
-                last, max(group.first_departure, group.first_arrival - running) + track.headway - 1
-            )
+        # Each end of the range is set by the member that is furthest from it.
+        is_opposite, buffer = group.start != own.start, track.buffer
+        latest, earliest = (
+            (group.last_departure, group.last_arrival),
+            (group.first_departure, group.first_arrival),
+        )
+        first = max(
+            first,
+            conflicting_departures(track, latest, is_opposite, running, buffer, buffer)[0] + 1,
+        )
+        last = min(
+            last,
+            conflicting_departures(track, earliest, is_opposite, running, buffer, buffer)[1] - 1,
+        )
     return first, last
 
 
@@ -133,7 +139,7 @@ def _form_groups(loads: Records, seeds: Ints, for_any: bool, groups: Records) ->
     count = 0
     for turn in range(2 * len(seeds)):
         seed, is_extra = loads[seeds[turn % len(seeds)]], turn >= len(seeds)
-        train, position = ANY if for_any or is_extra else seed.train, 0
+        train, position = ANY if for_any or is_extra else seed.train + 0, 0
         while position < count and (
             groups[position].train != train or groups[position].start != seed.start
         ):
@@ -141,6 +147,7 @@ def _form_groups(loads: Records, seeds: Ints, for_any: bool, groups: Records) ->
         group = groups[position]
         if position == count:
             group.train, group.start, count = train, seed.start, count + 1
+            group.stretch = ANY if train == ANY else seed.stretch + 0
             group.first_departure = group.first_arrival = UNLIMITED
             group.last_departure = group.last_arrival = -UNLIMITED
         if not is_extra:
@@ -174,7 +181,7 @@ def _grow(network: Network, trains: Records, track_number: int, groups: Records,
         ]:
             if arc.track != track_number:
                 continue
-            if group.train != ANY and not suits(network, trains[group.train], 0, arc):
+            if group.train != ANY and not suits(network, trains[group.train], group.stretch, arc):
                 continue
             for is_late in range(2 if arc.interval else 0):
                 first, last = _allowed(track, groups, group, arc.running)
@@ -200,10 +207,11 @@ def _grow(network: Network, trains: Records, track_number: int, groups: Records,
 
 
 @inline
-def _write(spans: Records, count: int, first: int, last: int, train: int, row: int) -> int:
+def _write(spans: Records, count: int, first: int, last: int, group: Record, row: int) -> int:
     if first <= last and count < len(spans):
         span = spans[count]
-        span.first, span.last, span.train, span.row = first, last, train, row
+        span.first, span.last, span.row = first, last, row
+        span.train, span.stretch = group.train, group.stretch
     return count + (first <= last)
 
 
@@ -257,7 +265,7 @@ def _write_clique(
                     first, last = max(first, low), min(last, high)
                     first, last = first + (low - first) % step, last - (last - low) % step
                     if first > last or (
-                        turn >= 0 and not suits(network, trains[group.train], 0, arc)
+                        turn >= 0 and not suits(network, trains[group.train], group.stretch, arc)
                     ):
                         first, last = UNLIMITED, -UNLIMITED
                     for index in seeds:
@@ -266,23 +274,30 @@ def _write_clique(
                             seed.leg == base + position + seed.departure
                             and low <= seed.departure <= high
                         )
-                        if is_here and group.train == (ANY if for_any else seed.train):
+                        if is_here and group.train == (ANY if for_any else seed.train + 0):
                             first, last = min(first, seed.departure), max(last, seed.departure)
                     offset = base + position
                     if turn < 0:
                         any_first, any_last = first, last
-                    elif any_first <= any_last:
+                    elif any_first <= any_last and not trains[group.train].pays_alone:
                         count = _write(
                             spans,
                             count,
                             offset + max(first, any_last + step),
                             offset + last,
-                            group.train,
+                            group,
                             row,
                         )
                         last = min(last, any_first - step)
-                    count = _write(spans, count, offset + first, offset + last, group.train, row)
+                    count = _write(spans, count, offset + first, offset + last, group, row)
     return count
+
+
+@inline
+def _exclude(track: Record, one: Record, other: Record) -> bool:
+    if one.train == other.train != ANY:
+        return bool(one.stretch == other.stretch)
+    return in_conflict(track, one, other)
 
 
 @inner
@@ -293,14 +308,13 @@ def _candidates(network: Network, loads: Records, index: int, near: Ints) -> int
     """
     seed, count, has_rival = loads[index], 0, False
     track = network.tracks[seed.track]
-    end = seed.arrival + track.longest + 2 * max(track.headway, track.clearance)
+    end = seed.arrival + track.longest + 2 * track.reach
     for later in range(index + 1, len(loads)):
         other = loads[later]
         if other.track != seed.track or other.departure >= end:
             break
-        is_own = other.train == seed.train != ANY
-        if is_own or in_conflict(track, seed, other):
-            hole, has_rival = count, has_rival or not is_own
+        if _exclude(track, seed, other):
+            hole, has_rival = count, has_rival or not other.train == seed.train != ANY
             while hole and loads[near[hole - 1]].load < other.load:
                 near[hole], hole = near[hole - 1], hole - 1
             near[hole], count = later, min(count + 1, _MOST_CANDIDATES)
@@ -308,7 +322,9 @@ def _candidates(network: Network, loads: Records, index: int, near: Ints) -> int
 
 
 @kernel
-def set_floors(tolls: Records, loads: Records, margin: float, totals: Floats) -> None:
+def set_floors(
+    trains: Records, tolls: Records, loads: Records, margin: float, totals: Floats
+) -> None:
     """Set each floor a margin above 1, and above the load of every known clique that has its leg.
 
     `tolls` are the spans of those cliques, and `totals` is 0 for each of them.
@@ -316,11 +332,13 @@ def set_floors(tolls: Records, loads: Records, margin: float, totals: Floats) ->
     for is_summed in range(2):
         for load in loads:
             load.floor = 1 + margin
+            is_alone = load.train != ANY and trains[load.train].pays_alone > 0
+            payer = Payer(load.train + 0, load.stretch + 0, is_alone)
             for position in range(first_reaching(tolls, load.leg), len(tolls)):
                 toll = tolls[position]
                 if toll.first > load.leg:
                     break
-                if toll.last >= load.leg and toll.train in (ANY, load.train):
+                if toll.last >= load.leg and pays(payer, toll):
                     totals[toll.row] += 0.0 if is_summed else load.load
                     load.floor = max(load.floor, totals[toll.row] + margin)
 
@@ -354,8 +372,7 @@ def violated_cliques(
         for one in range(count):
             adjacent[one], member = 0, loads[near[one]]
             for two in range(one):
-                is_own = member.train == loads[near[two]].train != ANY
-                if is_own or in_conflict(track, member, loads[near[two]]):
+                if _exclude(track, member, loads[near[two]]):
                     adjacent[one] |= 1 << two
                     adjacent[two] |= 1 << one
         chosen = _heaviest_clique(loads, scratch, count, seed.floor - seed.load)
@@ -378,56 +395,4 @@ def violated_cliques(
                 network, trains, loads, seeds[:size], groups, for_any > 0, row, spans, written
             )
             row += 1
-    return written
-
-
-@kernel
-def covering_cliques(
-    network: Network, loads: Records, most_work: int, scratch: Ints, members: Ints
-) -> int:
-    """Cliques for any train that between them hold every conflicting pair of some distinct legs.
-
-    Returns the number of their members, or UNSET beyond `most_work` steps or the room for them.
-    A line of `members` has a position in `loads`, where its clique begins, and the line before it
-    with that position. `scratch` has three lines as long as `loads`, all UNSET.
-    """
-    last_line, shares_with, rivals, written = scratch[0], scratch[1], scratch[2], 0
-    for index in range(len(loads)):
-        seed, count = loads[index], 0
-        track = network.tracks[seed.track]
-        for later in range(index + 1, len(loads)):
-            is_too_late = loads[later].departure >= seed.arrival + max(
-                track.headway, track.clearance
-            )
-            if loads[later].track != seed.track or is_too_late:
-                break
-            most_work -= 1
-            if in_conflict(track, seed, loads[later]):
-                rivals[count], count = later, count + 1
-        line = last_line[index]
-        while line != UNSET:
-            first = member = members[line, 1]
-            while member < written and members[member, 1] == first:
-                shares_with[members[member, 0]], member = index, member + 1
-            most_work, line = most_work - (member - first), members[line, 2]
-        for start in range(count):
-            if most_work < 0 or written + count >= len(members):
-                return UNSET
-            if shares_with[rivals[start]] == index:
-                continue
-            first = written
-            for turn in range(-1, count):
-                rival, member = index if turn < 0 else rivals[(start + turn) % count], first
-                while member < written and in_conflict(
-                    track, loads[members[member, 0]], loads[rival]
-                ):
-                    member += 1
-                most_work -= member - first
-                if member == written:
-                    members[written, 0], members[written, 1], members[written, 2] = (
-                        rival,
-                        first,
-                        last_line[rival],
-                    )
-                    shares_with[rival], last_line[rival], written = index, written, written + 1
     return written

@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-from .arrays import ANY, UNLIMITED, UNSET, Network, Prices, Record
+from .arrays import AT_REST, BEGUN, PASSING, UNLIMITED, UNSET, Network, Prices, Record
+from .availability import Viewer, next_full_period
 from .guides import UNREACHABLE, distance_after
 from .jit import inline, inner
 from .labels import ALL_ROUTES, GREEDY, WATCH_LEGS, add_label
 from .legs import times_of
-from .occupancy import Uses, next_full_period
-from .passage import START, Passage, passage_after
-from .rules import advance, is_finished, stretch_of, suits
-from .tolls import next_toll
+from .occupancy import Uses
+from .passage import START, Passage, least_for_turn, passage_after
+from .rules import advance, has_tracks, is_finished, stretch_of, suits, track_groups
+from .tolls import Payer, next_toll, payer_of
 from .workspace import Workspace
 
 
@@ -24,9 +25,9 @@ class _Stay(NamedTuple):
     first_departure: int
     last_departure: int
     toll: float
-    last_through: (
-        int  # The arrivals from the first up to this one may also run through, at no toll.
-    )
+    # The arrivals from the first up to this one may also run through, at no toll.
+    last_through: int
+    through_as: int  # PASSING or AT_REST.
 
 
 _THROUGH, _STANDING, _SLIDING = range(3)  # The parts of the departures after a stay.
@@ -59,7 +60,11 @@ def _leave(
     came_by, number = network.arcs[label.arc], stretch_of(label.progress)
     station, stretch = came_by.end if index else train.origin, space.stretches[number]
     at_stop = index > 0 and number > label.stretch
-    came_from = came_by.start if index and not at_stop and not train.may_repeat else UNSET
+    came_from = came_by.start + 0 if index else train.came_from
+    barred = came_from if index and not at_stop and not train.may_repeat else UNSET
+    starts = (AT_REST if stay.least <= stay.longest else 0) | (
+        stay.through_as if stay.last_through >= stay.first_arrival else 0
+    )
     last_stop = network.stops[train.first_stop + number - 1].station if number else UNSET
     arrives, last_arrives, slides = (
         stay.first_arrival,
@@ -71,11 +76,19 @@ def _leave(
 
     for onward in range(network.first_arc[station], network.first_arc[station + 1]):
         arc = network.arcs[onward]
-        if arc.end == came_from or not suits(network, train, number, arc):
+        if arc.end == barred or not arc.starts & starts or not suits(network, train, number, arc):
             continue
         progress, mark = advance(network, train, label.progress, arc), space.stations[arc.end]
         is_behind = arc.end == last_stop if number else mark.is_behind > 0
         if progress == UNSET or mark.bit & label.seen or (is_behind and not train.may_repeat):
+            continue
+        finishes = is_finished(train, progress, arc.end)
+        must_rest = finishes or stretch_of(progress) > number
+        may_rest = must_rest or network.rooms[arc.end].count + train.extra_places > 0
+        if arc.ends == (PASSING if must_rest else AT_REST) and (must_rest or not may_rest):
+            continue
+        groups = track_groups(network, train, number, arc, not index)
+        if not has_tracks(network, train, groups):
             continue
         time, legs = (0, 0) if search.lane != UNSET else distance_after(space, train, stretch, arc)
         too_many = (
@@ -87,17 +100,23 @@ def _leave(
         if must_differ and _has_passed(network, space, piece.label, arc.end):
             continue
 
+        if arc.ends == AT_REST and not must_rest:
+            time += network.stations[arc.end].start_allowance
         first, last = (
             stay.first_departure,
             min(stretch.due - time - arc.running, arc.last_departure),
         )
-        if arc.interval and is_finished(train, progress, arc.end):
+        if arc.interval and finishes:
             first = max(first, train.earliest_arrival - arc.running)
         turns_back = at_stop and arc.track == came_by.track and not train.has_doubles
         least = network.tracks[arc.track].clearance if turns_back else 0
+        least = max(least, least_for_turn(network, train, came_from, arc))
+        if least == UNLIMITED:
+            continue
         offset = (arc.first_departure - arrives) % step  # The two grids leave only some dwells.
-        through = stay.last_through if least == offset == 0 else -UNLIMITED
-        least, longest = max(least, stay.least), stay.longest
+        runs_through = least == offset == 0 and arc.starts & stay.through_as
+        through = stay.last_through if runs_through else -UNLIMITED
+        least, longest = max(least, stay.least), stay.longest if arc.starts & AT_REST else 0
         last_stand = -UNLIMITED
         if least <= longest:
             least, longest = least + (offset - least) % step, longest - (longest - offset) % step
@@ -134,10 +153,26 @@ def _leave(
             new.cost_to_go += train.running_rate * time + train.leg_rate * (
                 legs + stretch.legs_after
             )
+            new.origin_group, new.arrival_group = groups
             new.pivot, new.dwell, new.last_through = pivot, dwell, last_through
             new.slides = label.slides and (part != _STANDING or not index)
             new.left_at = label.left_at + (shift - running if slides else 0)
             add_label(network, uses, prices, space, train, max(low, first), min(high, last))
+
+
+@inner
+def _next_toll(
+    network: Network, prices: Prices, payer: Payer, rooms: tuple[int, int], time: int
+) -> tuple[int, float]:
+    """`next_toll` for standing in both of a stay's rooms."""
+    first, total = UNLIMITED, 0.0
+    for room in rooms:
+        if room != UNSET:
+            tail = network.rooms[room].tail
+            moment, toll = next_toll(network, prices.tolls, payer, room, time + tail)
+            if moment < UNLIMITED and moment - tail <= first:
+                first, total = moment - tail, toll + (total if moment - tail == first else 0.0)
+    return first, total
 
 
 @inline
@@ -145,28 +180,38 @@ def _pass_station(
     network: Network, uses: Uses, prices: Prices, space: Workspace, train: Record, index: int,
     passage: Passage, first: int, last: int,
 ) -> None:  # fmt: skip
-    """Make the labels that follow some arrivals. Their stays split at full periods and at tolls."""
+    """Make the labels that follow some arrivals. Their stays split at full periods and at tolls.
+
+    A stay takes a standing place and a track. The leg before it holds that track for the room's
+    `tail`, so the stay needs it that much later.
+    """
     label = space.labels[space.pieces[index].label]
     came_by, least, longest = network.arcs[label.arc], passage.least_stand, passage.longest_stand
     station, step = (came_by.end + 0, max(came_by.interval, 1)) if index else (train.origin, 1)
-    places, due = (
-        network.stations[station].places + train.extra_places,
-        space.stretches[stretch_of(label.progress)].due,
-    )
-    begun_before, payer = (-UNLIMITED, ANY) if index else (train.not_before, space.search[0].owner)
+    takes_place = not passage.is_stop and network.rooms[station].count < UNLIMITED
+    rooms = station if takes_place else UNSET, passage.group
+    due = space.stretches[stretch_of(label.progress)].due
+    viewer = Viewer(train.position, train.ignored_causes)
+    begun_before = -UNLIMITED if index else train.not_before
+    payer = payer_of(train, label.stretch if index else BEGUN)
     through = last if passage.may_run_through else -UNLIMITED
     while first <= last:
-        full, free, moment, toll = (
-            first if least > longest else UNLIMITED,
-            UNLIMITED,
-            UNLIMITED,
-            0.0,
-        )
-        if passage.takes_place and least <= longest:
-            full, free = next_full_period(
-                uses, station, places, first, min(last + longest, due), begun_before
-            )
-            moment, toll = next_toll(network, prices.tolls, station, first, payer)
+        full = free = moment = UNLIMITED
+        toll = 0.0
+        if least > longest:
+            full = first
+        else:
+            for room in rooms:
+                if room != UNSET:
+                    tail, places = network.rooms[room].tail, network.rooms[room].count
+                    begins, ends = next_full_period(
+                        network, uses, viewer, room, places + train.extra_places * (not tail),
+                        first + tail, min(last + longest, due, full) + tail, begun_before,
+                    )  # fmt: skip
+                    if begins < UNLIMITED:
+                        full, free = begins - tail, ends - tail
+            if len(prices.tolls):
+                moment, toll = _next_toll(network, prices, payer, rooms, first)
         until = min(last, full - 1, moment)
         until -= (until - first) % step if first < until < last else 0
         paid, earliest = 0.0, passage.earliest_departure
@@ -180,13 +225,14 @@ def _pass_station(
                 min(moment, full),
                 paid,
                 through,
+                AT_REST if passage.is_stop else PASSING,
             )
             _leave(network, uses, prices, space, train, index, stay)
             through = -UNLIMITED
             if moment >= min(full, until + longest, due):
                 break
             paid, earliest = paid + toll, max(earliest, moment + 1)
-            moment, toll = next_toll(network, prices.tolls, station, moment + 1, payer)
+            moment, toll = _next_toll(network, prices, payer, rooms, moment + 1)
         if first > until and free > last:
             return
         first = until + step if first <= until else free + (first - free) % step

@@ -10,10 +10,11 @@ steer each search, so its work does not grow with the rest of the network.
 import numpy as np
 
 from .arrays import ARC_SHIFT, UNSET, Ints, Network, Record, Records
+from .availability import may_be_free
 from .guides import UNREACHABLE, prepare_stretches
 from .heap import drop_least, push
 from .jit import kernel
-from .occupancy import Uses, free_departures
+from .occupancy import Uses
 from .passage import START, allows, passage_after
 from .rules import last_arrival, wait_rate_of
 from .workspace import Workspace
@@ -101,7 +102,10 @@ def group_flow(
                 else:
                     train = trains[picker - count]
                     if not allows(
-                        passage_after(network, train, START, 0, False), train.ready, leg.departure
+                        passage_after(network, train, START, 0, False),
+                        train.ready,
+                        leg.departure,
+                        network.arcs[leg.arc],
                     ):
                         continue
                     link += train.run_cost + wait_rate_of(train) * (leg.departure - train.ready)
@@ -115,7 +119,7 @@ def group_flow(
                 estimate = base + link + rates.running_rate * running + node.surcharge
                 if node.state == _UNSEEN:
                     number = (leg.arc + 0) << ARC_SHIFT | index
-                    if free_departures(network, uses, number, leg.departure, 0)[0] > leg.departure:
+                    if not may_be_free(network, uses, number):
                         continue
                     node.next_reached, reached = reached, index
                 elif estimate >= node.distance:

@@ -5,7 +5,7 @@ straight back, which rules out every branch line that leads nowhere. Guides are 
 search of the same train, until the workspace is full.
 """
 
-from .arrays import UNLIMITED, UNSET, Network, Record
+from .arrays import AT_REST, PASSING, UNLIMITED, UNSET, Network, Record
 from .heap import drop_least, push
 from .jit import inline, inner
 from .passage import passage_at_stop
@@ -55,8 +55,13 @@ def _measure_distances(
             continue
         for entry in range(network.first_arriving[station], network.first_arriving[station + 1]):
             arc = network.arcs[network.arriving[entry]]
-            is_open = arc.start != target and distances[arc.start].otherwise == UNREACHABLE
-            if is_open and (arc.start != own.by) == is_best and suits(network, train, stretch, arc):
+            # The quickest way passes every station before the target.
+            is_open = arc.starts & PASSING and arc.ends & (
+                AT_REST if station == target else PASSING
+            )
+            if not is_open or arc.start == target or distances[arc.start].otherwise != UNREACHABLE:
+                continue
+            if (arc.start != own.by) == is_best and suits(network, train, stretch, arc):
                 push(
                     keys,
                     items,
@@ -129,7 +134,7 @@ def prepare_stretches(network: Network, space: Workspace, train: Record) -> bool
         if number:
             stop = network.stops[train.first_stop + number - 1]
             passage, distance = (
-                passage_at_stop(train, stop),
+                passage_at_stop(train, stop, UNSET, False),
                 space.distances[stretch.distances + stop.station],
             )
             if distance.least == UNREACHABLE:

@@ -25,16 +25,16 @@ from .labels import (
     WATCH_TRAVEL,
     dequeue,
     enqueue,
-    ignored_causes,
+    free_legs,
     key_of,
     queue_label,
     table_value,
     undominated,
 )
-from .legs import listed_from, times_of
-from .occupancy import Uses, free_departures
+from .legs import listed_from, moment_at, times_of
+from .occupancy import Uses
 from .rules import clear_of, is_finished, last_arrival, own_conflict, wait_rate_of
-from .tolls import toll_on
+from .tolls import payer_of, toll_on
 from .workspace import Workspace
 
 NO_ROUTE, GAVE_UP = 0, -1  # In place of a route's last piece.
@@ -64,14 +64,11 @@ def _take_legs(
         if clear > first:
             return clear
         memory = space.labels[space.pieces[memory].label].memory
-    if (
-        not arc.interval
-        and free_departures(network, uses, leg, last, ignored_causes(train))[0] > first
-    ):
+    if not arc.interval and free_legs(network, uses, train, label, leg, last, True)[0] > first:
         return last + 1
     is_doubled = False
     if train.has_doubles:
-        free, until = free_departures(network, uses, leg, last, 0)
+        free, until = free_legs(network, uses, train, label, leg, last, False)
         is_doubled, last = free > first, min(last, free - 1) if free > first else until
 
     # One leg at a time, where it matters later which of them the train took.
@@ -81,8 +78,14 @@ def _take_legs(
         last = first
     toll = 0.0
     if len(prices.tolls):
-        toll, last_leg = toll_on(prices.tolls, leg, leg + last - first, search.owner, label.stretch)
-        last = first + last_leg - leg
+        payer = payer_of(train, label.stretch)
+        toll, spare = toll_on(prices.tolls, payer, leg, 1, last - first)
+        for group, time in (label.origin_group, first), (label.arrival_group, arrival):
+            if group != UNSET:
+                moment, tail = moment_at(network, group, time), network.rooms[group].tail
+                for_track, spare = toll_on(prices.tolls, payer, moment, tail, spare)
+                toll += for_track
+        last = first + spare
     last -= (last - first) % max(arc.interval, 1)
     if not arc.interval and len(prices.of_listed):
         toll += prices.of_listed[leg & LOW_BITS]
@@ -237,9 +240,11 @@ def _watch_repeats(network: Network, space: Workspace, last: int, watched: int) 
 
 
 @inner
-def begin_train(network: Network, space: Workspace, train: Record, owner: int, lane: int) -> bool:
+def begin_train(network: Network, space: Workspace, train: Record, lane: int) -> bool:
     """Prepare for a train's searches, and return False if it is plain that it has no route."""
-    space.search[0].owner, space.search[0].lane = owner, lane
+    if not len(network.arcs):
+        return False
+    space.search[0].lane = lane
     mark_behind(network, space, train, True)
     if lane == UNSET:
         return prepare_stretches(network, space, train)
@@ -263,7 +268,6 @@ def cheapest_route(
     prices: Prices,
     space: Workspace,
     train: Record,
-    owner: int,
     lane: int,
     cutoff: float,
     prefers_late: bool,
@@ -276,7 +280,7 @@ def cheapest_route(
     search, mode, watched, count, bound, is_exact = space.search[0], 0, 0, 0, 0.0, True
     limit, can_run = (
         search.work + search.work_limit,
-        begin_train(network, space, train, owner, lane),
+        begin_train(network, space, train, lane),
     )
     while can_run:
         start_search(network, space, train, cutoff, mode, prefers_late)

@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from .arrays import ARC_SHIFT, LEAVE, POSSESSION, RIDE, UNLIMITED, UNSET, Network, Prices, Record
+from .availability import Viewer, free_departures
 from .heap import drop_least, push
 from .jit import inline, inner
 from .legs import listed_from, next_departure, times_of
-from .occupancy import Uses, free_departures
+from .occupancy import Uses
 from .workspace import Workspace
 
 # Bits of a search's mode. The limits that are watched must be kept, and count in dominance.
@@ -193,8 +194,19 @@ def undominated(network: Network, space: Workspace, index: int, first: int) -> t
 
 
 @inline
-def ignored_causes(train: Record) -> int:
-    return ~POSSESSION if train.has_doubles else int(train.ignored_causes)
+def free_legs(
+    network: Network,
+    uses: Uses,
+    train: Record,
+    label: Record,
+    leg: int,
+    last: int,
+    may_double: bool,
+) -> tuple[int, int]:
+    """`free_departures` for a label's legs. A train that `may_double` heeds only possessions."""
+    ignored = ~POSSESSION if may_double and train.has_doubles else train.ignored_causes
+    groups = label.origin_group + 0, label.arrival_group + 0
+    return free_departures(network, uses, Viewer(train.position, ignored), leg, last, groups)
 
 
 @inner
@@ -218,7 +230,7 @@ def queue_label(
         if first > last or not arc.interval:
             break
         leg = (label.arc + 0) << ARC_SHIFT | first
-        first, until = free_departures(network, uses, leg, label.last, ignored_causes(train))
+        first, until = free_legs(network, uses, train, label, leg, label.last, True)
         if first <= last:
             last = min(last, until)
             break
@@ -270,5 +282,7 @@ def add_label(
         )
     label.first, label.last, label.sibling = first, last, mark.last_label
     if first <= last and queue_label(network, uses, prices, space, train, index, first):
-        mark.last_label = 0 if search.mode & ALL_ROUTES else index
+        # One that needs a track at the origin may be less free than others, so it dominates none.
+        if not search.mode & ALL_ROUTES and label.origin_group == UNSET:
+            mark.last_label = index
         search.labels += 1

@@ -1,6 +1,17 @@
 """The times of a leg, which are computed from its number, and the separation between legs."""
 
-from .arrays import ARC_SHIFT, LOW_BITS, UNLIMITED, UNSET, Ints, Network, Record, Records
+from .arrays import (
+    ARC_SHIFT,
+    AT_REST,
+    LOW_BITS,
+    PASSING,
+    UNLIMITED,
+    UNSET,
+    Ints,
+    Network,
+    Record,
+    Records,
+)
 from .jit import inline, kernel
 
 
@@ -20,8 +31,8 @@ def source_of(network: Network, leg: int) -> int:
 
 
 @inline
-def moment_at(network: Network, station: int, time: int) -> int:
-    return (len(network.arcs) + station) << ARC_SHIFT | min(max(time, 0), LOW_BITS)
+def moment_at(network: Network, room: int, time: int) -> int:
+    return (len(network.arcs) + room) << ARC_SHIFT | min(max(time, 0), LOW_BITS)
 
 
 @inline
@@ -50,22 +61,48 @@ def next_departure(network: Network, arc: Record, time: int) -> int:
 
 @inline
 def conflicting_departures(
-    track: Record, departure: int, arrival: int, is_opposite: bool, running: int
+    track: Record, given: tuple[int, int], is_opposite: bool, running: int, ahead: int, behind: int
 ) -> tuple[int, int]:
-    """The times strictly between which a leg with some running time conflicts with a given leg."""
+    """The times strictly between which a leg with some running time conflicts with a given leg.
+
+    `ahead` and `behind` are the buffers that it keeps in going before that leg, or after it.
+    """
+    departure, arrival = given
+    low, high = departure - running - track.clearance - ahead, arrival + track.clearance + behind
     if is_opposite:
-        return departure - running - track.clearance, arrival + track.clearance
+        return low, high
     level = arrival - running  # Leaving then, it would arrive together with the given leg.
-    return min(departure, level) - track.headway, max(departure, level) + track.headway
+    first = min(departure, level) - max(track.headway + ahead, 1)
+    last = max(departure, level) + max(track.headway + behind, 1)
+    return (min(low, first), max(high, last)) if track.is_absolute_block else (first, last)
 
 
 @inline
 def in_conflict(track: Record, one: Record, other: Record) -> bool:
-    """Whether two subthreads on a named track break its separation. Any conflicts with itself."""
+    """Whether two trains on two subthreads of a named track would break its separation."""
     low, high = conflicting_departures(
-        track, one.departure, one.arrival, one.start != other.start, other.arrival - other.departure
-    )
+        track, (one.departure, one.arrival), one.start != other.start,
+        other.arrival - other.departure, track.buffer, track.buffer,
+    )  # fmt: skip
     return bool(low < other.departure < high)
+
+
+@inline
+def crossings_of(track: Record, is_upward: int) -> tuple[int, int]:
+    """The range in Network.crossings for the legs on a track in one direction."""
+    if is_upward:
+        return track.first_upward_crossing + 0, track.end_of_crossings + 0
+    return track.first_crossing + 0, track.first_upward_crossing + 0
+
+
+@inline
+def lengthened(network: Network, leg: int, from_rest: bool, to_rest: bool) -> int:
+    """The leg on the same subthread that starts and ends in a given way."""
+    arc, either = network.arcs[leg >> ARC_SHIFT], PASSING | AT_REST
+    step = 0 if arc.ends == either else int(to_rest) - int(arc.ends == AT_REST)
+    if arc.starts != either:
+        step += (int(from_rest) - int(arc.starts == AT_REST)) * (1 if arc.ends == either else 2)
+    return leg + (step << ARC_SHIFT)
 
 
 @kernel

@@ -1,12 +1,23 @@
 """The passage through a station: which departures may follow an arrival.
 
-Every rule on dwell, stops, loops and the start of a journey is stated here, and nowhere else in the
-solver. `write_uses` in rules.py says what a passage occupies, and `cost_of` what it costs.
+Every rule on dwell, stops, loops, turns and the start of a journey is stated here, and nowhere else
+in the solver. `write_uses` in rules.py says what a passage occupies, and `cost_of` what it costs.
 """
 
 from typing import NamedTuple
 
-from .arrays import ARC_SHIFT, NO_LEG, UNLIMITED, UNSET, Ints, Network, Record, Records
+from .arrays import (
+    ARC_SHIFT,
+    AT_REST,
+    NO_LEG,
+    PASSING,
+    UNLIMITED,
+    UNSET,
+    Ints,
+    Network,
+    Record,
+    Records,
+)
 from .jit import inline, inner, kernel
 from .legs import moment_at
 
@@ -14,33 +25,50 @@ START = -2  # In place of a leg. The train "arrives" as it is ready.
 
 
 class Passage(NamedTuple):
-    may_run_through: bool
+    may_run_through: bool  # That is, to leave with a dwell of zero.
     least_stand: int  # The bounds of any dwell above zero. They may cross.
     longest_stand: int
     latest_arrival: int
     earliest_departure: int
-    takes_place: bool  # Whether a stand counts towards the station's limit.
+    is_stop: bool  # At its origin and its own stops, a train is at rest even without a dwell.
+    group: int  # The room in which it holds a track, or UNSET.
     last_leg: int  # The same passage follows every later leg of the arc up to this one.
 
 
 @inline
-def allows(passage: Passage, arrival: int, departure: int) -> bool:
-    dwell = departure - arrival
-    may_stand = passage.least_stand <= dwell <= passage.longest_stand
-    is_in_time = arrival <= passage.latest_arrival and departure >= passage.earliest_departure
-    return is_in_time and (passage.may_run_through if dwell == 0 else may_stand)
+def least_for_turn(network: Network, train: Record, came_from: int, onward: Record) -> int:
+    """The least dwell between coming from a station and leaving by an arc, or UNLIMITED."""
+    station, least = network.stations[onward.start], 0
+    for position in range(station.first_turn, station.first_turn + station.turn_count):
+        turn = network.turns[position]
+        if turn.came_from == came_from and turn.goes_to == onward.end and not train.ignores_turns:
+            least = max(least, turn.min_dwell)
+    return least
 
 
 @inline
-def passage_at_stop(train: Record, stop: Record) -> Passage:
+def allows(passage: Passage, arrival: int, departure: int, onward: Record) -> bool:
+    """Whether a train can leave by an arc at some time, turns aside."""
+    if arrival > passage.latest_arrival or departure < passage.earliest_departure:
+        return False
+    if departure == arrival:
+        state = AT_REST if passage.is_stop else PASSING
+        return passage.may_run_through and onward.starts & state > 0
+    is_in_bounds = passage.least_stand <= departure - arrival <= passage.longest_stand
+    return is_in_bounds and onward.starts & AT_REST > 0
+
+
+@inline
+def passage_at_stop(train: Record, stop: Record, group: int, has_begun: bool) -> Passage:
     least = max(stop.min_dwell - train.min_dwell_cut, 0)
     return Passage(
         least == 0,
         max(least, 1),
         stop.max_dwell + train.max_dwell_extra,
-        stop.latest_arrival + train.stop_arrival_extra,
+        UNLIMITED if has_begun else stop.latest_arrival + train.stop_arrival_extra,
         max(stop.earliest_departure - train.stop_departure_cut, train.not_before),
-        False,
+        True,
+        UNSET if stop.in_siding else group,
         NO_LEG,
     )
 
@@ -79,16 +107,16 @@ def passage_after(
     has_begun = leg == START  # Nothing can be done then about its arrival, or the loop it is in.
     if has_begun and not train.is_under_way:
         wait = train.latest_departure - train.ready
-        return Passage(wait >= 0, 1, wait, UNLIMITED, train.not_before, False, NO_LEG)
+        return Passage(wait >= 0, 1, wait, UNLIMITED, train.not_before, True, UNSET, NO_LEG)
     stop = train.first_stop + stretch if at_stop else UNSET
     if has_begun:
         leg, station, stop = train.arrived_by, train.origin, train.arrived_at_stop
+        group, ends = train.arrived_in, PASSING | AT_REST
     else:
-        station = network.arcs[leg >> ARC_SHIFT].end
+        arc = network.arcs[leg >> ARC_SHIFT]
+        station, group, ends = arc.end + 0, arc.arrival_group + 0, arc.ends + 0
     if stop != UNSET:
-        own = passage_at_stop(train, network.stops[stop])
-        due = UNLIMITED if has_begun else own.latest_arrival
-        return Passage(own[0], own[1], own[2], due, own.earliest_departure, False, NO_LEG)
+        return passage_at_stop(train, network.stops[stop], group, has_begun)
 
     place, last_leg = network.stations[station], NO_LEG
     bounds = _overridden((train.min_dwell, train.max_dwell, train.min_stop), place)
@@ -102,14 +130,13 @@ def passage_after(
     least, longest = max(bounds[0] - train.min_dwell_cut, 0), bounds[1] + train.max_dwell_extra
     length = network.stops[train.first_stop + stretch - 1].length if stretch else train.length
     is_too_long = length - place.loop_length > train.loop_extra + train.length_cut
-    if not has_begun and (is_too_long or not place.places + train.extra_places):
+    has_places = network.rooms[station].count + train.extra_places > 0
+    if not has_begun and (is_too_long or not has_places or ends == PASSING):
         longest = 0
-    least_stand, is_limited = (
-        max(least, bounds[2] - train.min_stop_cut, 1),
-        place.places < UNLIMITED,
-    )
+    least_stand = max(least, bounds[2] - train.min_stop_cut, 1)
+    may_pass = least == 0 and ends != AT_REST
     return Passage(
-        least == 0, least_stand, longest, UNLIMITED, train.not_before, is_limited, last_leg
+        may_pass, least_stand, longest, UNLIMITED, train.not_before, False, group, last_leg
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import UNSET, Floats, Ints, Network, Prices, Record, Records, layout
+from .arrays import UNSET, USES_PER_LEG, Floats, Ints, Network, Prices, Record, Records, layout
 from .jit import inner, kernel
 from .labelling import (
     GAVE_UP,
@@ -37,12 +37,11 @@ def take_route(
     uses: Uses,
     space: Workspace,
     train: Record,
-    owner: int,
     legs: Ints,
     is_taken: bool,
 ) -> None:
     """Add a route's uses, or remove them."""
-    change(uses, space.uses, write_uses(network, train, owner, legs, space.uses), is_taken)
+    change(uses, space.uses, write_uses(network, train, legs, space.uses), is_taken)
 
 
 @kernel
@@ -72,13 +71,13 @@ def route_trains(
             trains[request.train],
             held[request.first_held : request.first_held + request.held_count],
         )
-        take_route(network, uses, space, train, request.train, legs, False)
+        take_route(network, uses, space, train, legs, False)
         length, value, is_exact = cheapest_route(
-            network, uses, prices, space, train, request.train, request.lane, request.value, True
+            network, uses, prices, space, train, request.lane, request.value, True
         )
-        has_room = not inserts or pool_size_for(uses, 2 * length) <= len(uses.pool)
+        has_room = not inserts or pool_size_for(uses, USES_PER_LEG * length) <= len(uses.pool)
         legs = space.route[:length] if inserts and length and has_room else legs
-        take_route(network, uses, space, train, request.train, legs, True)
+        take_route(network, uses, space, train, legs, True)
         if not has_room:
             return done, count
         request.leg_count, request.value, request.is_exact = length, value, is_exact
@@ -95,7 +94,7 @@ def list_routes(
     """Write every route below the cutoff. Return how many, or UNSET if room or work runs out."""
     search, routes, count, last = space.search[0], 0, 0, NO_ROUTE
     limit = search.work + search.work_limit
-    if begin_train(network, space, train, request.train, request.lane):
+    if begin_train(network, space, train, request.lane):
         mode = ALL_ROUTES | WATCH_LEGS | WATCH_TRAVEL
         start_search(network, space, train, np.nextafter(request.value, np.inf), mode, True)
         while True:

@@ -6,6 +6,7 @@ passed. The part of its journey between two stops is a *stretch*.
 
 from .arrays import (
     ARC_SHIFT,
+    BEGUN,
     SCHEDULED_TRAIN,
     UNLIMITED,
     UNSET,
@@ -17,8 +18,8 @@ from .arrays import (
     Records,
 )
 from .jit import inline, inner, kernel
-from .legs import conflicting_departures, source_of, times_of
-from .passage import START, allows, passage_after
+from .legs import conflicting_departures, lengthened, source_of, times_of
+from .passage import START, allows, least_for_turn, passage_after
 
 _STOP_SHIFT = 24  # In a progress. The waypoints passed are in the bits below.
 _WAYPOINT_BITS = (1 << _STOP_SHIFT) - 1
@@ -34,6 +35,32 @@ def stretch_of(progress: int) -> int:
 def is_finished(train: Record, progress: int, station: int) -> bool:
     complete = train.stop_count << _STOP_SHIFT | train.waypoint_count
     return bool(station == train.destination and progress == complete)
+
+
+@inline
+def reaches_stop(network: Network, train: Record, stretch: int, arc: Record) -> bool:
+    return bool(
+        stretch < train.stop_count and network.stops[train.first_stop + stretch].station == arc.end
+    )
+
+
+@inline
+def track_groups(
+    network: Network, train: Record, stretch: int, arc: Record, is_first: bool
+) -> tuple[int, int]:
+    """The groups in which a leg takes a track as it leaves and as it arrives, each maybe UNSET."""
+    at_end = arc.arrival_group + 0
+    if at_end != UNSET and reaches_stop(network, train, stretch, arc):
+        at_end = UNSET if network.stops[train.first_stop + stretch].in_siding else at_end
+    return arc.origin_group + 0 if is_first and not train.is_under_way else UNSET, at_end
+
+
+@inline
+def has_tracks(network: Network, train: Record, groups: tuple[int, int]) -> bool:
+    """Whether neither of some groups has a count of 0."""
+    is_closed = groups[0] != UNSET and not network.rooms[groups[0]].count
+    is_closed |= groups[1] != UNSET and not network.rooms[groups[1]].count
+    return not is_closed or train.ignores_closed_groups > 0
 
 
 @inline
@@ -54,7 +81,7 @@ def advance(network: Network, train: Record, progress: int, arc: Record) -> int:
                     return UNSET
     elif train.fixed_route:
         return UNSET
-    if stretch < train.stop_count and network.stops[train.first_stop + stretch].station == arc.end:
+    if reaches_stop(network, train, stretch, arc):
         return progress + (1 << _STOP_SHIFT)
     is_too_soon = no_return and arc.end == train.destination and passed < train.waypoint_count
     return UNSET if is_too_soon else progress
@@ -92,8 +119,8 @@ def clear_of(network: Network, earlier: int, arc: Record, running: int) -> int:
     before, track = network.arcs[earlier >> ARC_SHIFT], network.tracks[arc.track]
     if before.track != arc.track or not track.is_named:
         return -UNLIMITED
-    departure, arrival = times_of(network, earlier)
-    return conflicting_departures(track, departure, arrival, before.start != arc.start, running)[1]
+    times = times_of(network, earlier)
+    return conflicting_departures(track, times, before.start != arc.start, running, 0, 0)[1]
 
 
 @inner
@@ -116,14 +143,18 @@ def _is_valid(network: Network, train: Record, legs: Ints) -> bool:
         return False
     left = train.latest_departure if train.is_under_way else times_of(network, legs[0])[0]
     station, arrival, progress, stretch_first = train.origin, train.ready, 0, 0
-    passage = passage_after(network, train, START, 0, False)
+    passage, came_from = passage_after(network, train, START, 0, False), train.came_from
     for position in range(len(legs)):
         arc, stretch = network.arcs[legs[position] >> ARC_SHIFT], stretch_of(progress)
         departure, next_arrival = times_of(network, legs[position])
         progress = advance(network, train, progress, arc)
         if arc.start != station or progress == UNSET or not suits(network, train, stretch, arc):
             return False
-        if not allows(passage, arrival, departure):
+        if not allows(passage, arrival, departure, arc):
+            return False
+        if departure - arrival < least_for_turn(network, train, came_from, arc):
+            return False
+        if not has_tracks(network, train, track_groups(network, train, stretch, arc, not position)):
             return False
         for earlier in range(stretch_first, 0 if train.may_repeat else position + 1):
             if network.arcs[legs[earlier] >> ARC_SHIFT].start == arc.end:
@@ -133,7 +164,7 @@ def _is_valid(network: Network, train: Record, legs: Ints) -> bool:
                 return False
         at_stop = stretch_of(progress) > stretch
         passage = passage_after(network, train, legs[position], stretch, at_stop)
-        station, arrival = arc.end + 0, next_arrival
+        came_from, station, arrival = station, arc.end + 0, next_arrival
         stretch_first = position + 1 if at_stop else stretch_first
     due = min(train.latest_arrival, left + train.max_travel)
     is_in_time = train.earliest_arrival <= arrival <= due
@@ -152,6 +183,27 @@ def check_routes(
     for route in range(len(owner)):
         own = legs[first[route] : first[route + 1]]
         valid[route] = _is_valid(network, trains[owner[route]], own)
+
+
+@kernel
+def give_allowances(
+    network: Network, trains: Records, owner: Ints, first: Ints, legs: Ints
+) -> None:
+    """Put each leg of some routes on the arc with the allowances that the departures call for."""
+    for route in range(len(owner)):
+        train, stretch, end = trains[owner[route]], 0, first[route + 1]
+        is_at_rest = not train.is_under_way or train.arrived_at_stop != UNSET
+        is_at_rest |= times_of(network, legs[first[route]])[0] > train.ready
+        for position in range(first[route], end):
+            passes_at = times_of(network, lengthened(network, legs[position], is_at_rest, False))[1]
+            stops = reaches_stop(network, train, stretch, network.arcs[legs[position] >> ARC_SHIFT])
+            rests = (
+                stops
+                or position + 1 == end
+                or times_of(network, legs[position + 1])[0] != passes_at
+            )
+            legs[position] = lengthened(network, legs[position], is_at_rest, rests)
+            is_at_rest, stretch = rests, stretch + stops
 
 
 @inner
@@ -176,35 +228,51 @@ def cost_routes(
         costs[route] = cost_of(network, trains[owner[route]], own)
 
 
-@inline
-def _write_use(use: Record, place: int, start: int, end: int, owner: int, stretch: int) -> None:
-    use.place, use.start, use.end, use.owner, use.stretch = place, start, end, owner, stretch
-    use.cause, use.came_at, use.source, use.is_upward = SCHEDULED_TRAIN, -UNLIMITED, UNSET, 0
+@inner
+def _write_use(
+    use: Record, train: Record, place: int, start: int, end: int, stretch: int, came_at: int
+) -> None:
+    use.place, use.start, use.end, use.came_at = place, start, end, came_at
+    use.owner, use.cause, use.stretch = train.position, SCHEDULED_TRAIN, stretch
+    use.source, use.is_upward = UNSET, 0
 
 
 @inner
-def write_uses(network: Network, train: Record, owner: int, legs: Ints, uses: Records) -> int:
+def write_uses(network: Network, train: Record, legs: Ints, uses: Records) -> int:
     """Write what a route occupies, in order of time, and return how many uses those are.
 
-    There are at most two for each leg: a stay, if the station limits those, and the leg itself.
+    There are at most USES_PER_LEG for each leg.
     """
-    count = stretch = 0
-    came_at, arrival = -UNLIMITED, train.ready
+    count, stretch, stay_stretch, came_at, arrival = 0, 0, BEGUN, -UNLIMITED, train.ready
     takes_place = train.is_under_way and train.arrived_at_stop == UNSET
-    for leg in legs:
+    group = train.arrived_in
+    if group != UNSET and len(legs):  # Its last begun leg holds the track for the first moments.
+        tail, departure = network.rooms[group].tail, times_of(network, legs[0])[0]
+        _write_use(uses[0], train, group, arrival + tail, departure + tail, BEGUN, came_at)
+        count, group = int(departure > arrival), UNSET
+    for position in range(len(legs)):
+        leg = legs[position]
         arc, (departure, next_arrival) = network.arcs[leg >> ARC_SHIFT], times_of(network, leg)
-        if takes_place and arrival < departure and network.stations[arc.start].places < UNLIMITED:
-            _write_use(uses[count], arc.start, arrival, departure, owner, stretch)
-            uses[count].came_at, count = came_at, count + 1
-        use, count = uses[count], count + 1
-        _write_use(use, len(network.stations) + arc.track, departure, next_arrival, owner, stretch)
+        at_origin, next_group = track_groups(network, train, stretch, arc, not position)
+        if at_origin != UNSET:
+            group, arrival, came_at, stay_stretch = at_origin, departure, departure, 0
+        if takes_place and arrival < departure and network.rooms[arc.start].count < UNLIMITED:
+            _write_use(uses[count], train, arc.start, arrival, departure, stay_stretch, came_at)
+            count += 1
+        if group != UNSET:
+            end = departure + network.rooms[group].tail
+            _write_use(uses[count], train, group, arrival, end, stay_stretch, came_at)
+            count += 1
+        use, place, count = uses[count], len(network.rooms) + arc.track, count + 1
+        _write_use(use, train, place, departure, next_arrival, stretch, -UNLIMITED)
         use.source, use.is_upward = source_of(network, leg), arc.start < arc.end
-        came_at, arrival, takes_place = departure, next_arrival, True
-        if (
-            stretch < train.stop_count
-            and network.stops[train.first_stop + stretch].station == arc.end
-        ):
-            stretch, takes_place = stretch + 1, False
+        came_at, arrival, group, stay_stretch = departure, next_arrival, next_group, stretch
+        takes_place = not reaches_stop(network, train, stretch, arc)
+        stretch += not takes_place
+    if group != UNSET and len(legs):
+        end = arrival + network.rooms[group].tail
+        _write_use(uses[count], train, group, arrival, end, stay_stretch, came_at)
+        count += 1
     return count
 
 
@@ -217,7 +285,7 @@ def list_uses(
     first_use[0] = count = 0
     for route in range(len(owner)):
         own = legs[first[route] : first[route + 1]]
-        count += write_uses(network, trains[owner[route]], owner[route], own, uses[count:])
+        count += write_uses(network, trains[owner[route]], own, uses[count:])
         first_use[route + 1] = count
 
 

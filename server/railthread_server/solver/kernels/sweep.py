@@ -26,8 +26,7 @@ from .arrays import (
 from .jit import kernel
 from .lanes import LANES, least_of_rows, prefetch_row
 from .legs import moment_at
-from .occupancy import Uses, free_departures
-from .tolls import first_reaching, toll_on
+from .tolls import Payer, first_reaching, toll_on
 
 STEP = np.dtype(
     [
@@ -91,21 +90,6 @@ def in_step_order(sweep: Sweep, leg_costs: Floats) -> Floats:
 
 
 @kernel
-def mark_free(network: Network, uses: Uses, is_free: Flags) -> None:
-    """Set a flag for each listed subthread."""
-    for number in range(len(network.arcs)):
-        arc = network.arcs[number]
-        is_empty = not uses.lists[len(network.stations) + arc.track].count
-        for position in network.listed_by_arc[
-            arc.first_listed : arc.first_listed + arc.listed_count
-        ]:
-            leg, departure = number << ARC_SHIFT | position, network.listed[position].departure
-            is_free[position] = (
-                is_empty or free_departures(network, uses, leg, departure, 0)[0] == departure
-            )
-
-
-@kernel
 def price_legs(
     network: Network, prices: Prices, rates: Rates, is_free: Flags, paid: Floats
 ) -> None:
@@ -121,7 +105,7 @@ def price_legs(
         ride += prices.of_listed[position] if len(prices.of_listed) else 0.0
         if first_moment and network.tracks[network.arcs[leg.arc].track].is_contested:
             number = (leg.arc + 0) << ARC_SHIFT | position
-            ride += toll_on(tolls, number, number, ANY, ANY)[0]
+            ride += toll_on(tolls, Payer(ANY, ANY, False), number, 1, 0)[0]
         leave, enter = rates.dwell * leg.departure, rates.dwell * leg.arrival
         if first_moment < len(tolls):
             leave += paid[first_reaching(tolls, moment_at(network, leg.start, leg.departure))]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import USE, Floats, Ints, Network, Records, layout
+from .arrays import USE, USES_PER_LEG, Floats, Ints, Network, Records, layout
 from .bundle import Bundle
 
 # A period in which a train could leave by an arc, before any look at what is free there.
@@ -32,6 +32,8 @@ LABEL = layout(
     compared_up_to="i4",  # The last label of its arc when `next` was set.
     memory="i4",  # Its latest piece on a watched arc, or 0.
     legs="i4",
+    origin_group="i4",  # The rooms in which its legs need a track, or UNSET.
+    arrival_group="i4",
     stretch="i2",
     slides="i2",
 )
@@ -41,7 +43,6 @@ PIECE = layout(leg="i8", first_arrival="i8", last_arrival="i8", value="f8", labe
 
 # The search at hand.
 SEARCH = layout(
-    owner="i8",
     lane="i8",  # Of the shared table, or UNSET.
     cutoff="f8",
     bound="f8",  # The least key of all that has been passed over.
@@ -108,7 +109,7 @@ def new_workspace(
     return Workspace(
         search=np.zeros(1, SEARCH),
         route=np.empty(most_legs, np.int64),
-        uses=np.empty(2 * most_legs, USE),
+        uses=np.empty(USES_PER_LEG * most_legs, USE),
         labels=np.empty(labels, LABEL),
         pieces=np.empty(labels, PIECE),
         keys=np.empty(heap),

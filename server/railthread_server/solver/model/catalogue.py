@@ -9,11 +9,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Subthread
-from railthread_server.rules import Subthreads, member
+from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Subthread, Train
+from railthread_server.rules import Subthreads, find_stops, member
 
 from ..kernels.arrays import (
     ARC_SHIFT,
+    AT_REST,
     DWELL_RULE,
     FIXED_TRAIN,
     HELD_TRAIN,
@@ -30,7 +31,8 @@ from ..kernels.legs import write_out
 from .occupancy import Occupancy, join_uses
 from .routes import ranges
 from .scratch import Scratch
-from .sources import Sources, rule_bounds, track_key
+from .sources import Sources
+from .stations import rule_bounds, track_key
 
 # Spare capacity and possession windows go through departures one by one. More would take gigabytes.
 MOST_DEPARTURES = 1_000_000
@@ -53,7 +55,7 @@ class Catalogue:
         series = arcs[arcs["interval"] > 0]
         self.has_series = len(series) > 0
         self.has_conflicts = bool(self.network.tracks["is_contested"].any())
-        places = self.network.stations["places"]
+        places = self.network.rooms["count"]
         self.has_places = bool(((places > 0) & (places < UNLIMITED)).any())
         last_arrivals = np.r_[series["last_departure"] + series["running"], listed["arrival"]]
         self.span = int(last_arrivals.max(initial=0))
@@ -66,15 +68,17 @@ class Catalogue:
             listed["departure"],
         )
         self.tick = int(np.gcd.reduce(np.concatenate(times)))  # Of every time. 0 if there are none.
+        self._source_of_arc: list[int] = sources.source_of_arc.tolist()
+        self._running: list[int] = arcs["running"].tolist()
         rules = [
-            (self.leg(rule.subthread_id), *rule_bounds(rule))
+            (leg, *rule_bounds(rule))
             for rule in problem.dwell_rules
             if rule.subthread_id and not rule.train_id
+            for leg in self.legs_on(rule.subthread_id)
         ]
         self.network = replace(self.network, leg_rules=np.array(sorted(rules), DWELL_RULE))
         self.scratch = Scratch(self.network)
-        self._source_of_arc: list[int] = sources.source_of_arc.tolist()
-        self._first_members: dict[int, tuple[Subthread, str, int]] = {}
+        self._first_members: dict[int, tuple[Subthread, str]] = {}
         self._fixed_uses: dict[str, tuple[FixedTrain, Records]] = {}
         self._close(problem.possessions, problem.fixed_trains)
 
@@ -102,13 +106,20 @@ class Catalogue:
         return self._sources.class_names.get(name, UNSET) if name else UNSET
 
     def leg(self, subthread_id: str) -> int:
-        """The number of the subthread with an id, or UNSET."""
+        """The leg on the subthread with an id that has no allowances, or UNSET."""
         if (leg := self._listed_legs.get(subthread_id)) is not None:
             return leg
         if (place := self._subthreads.locate_member(subthread_id)) is None:
             return UNSET
         arc, first, interval = self._series[place[0]]
         return arc << ARC_SHIFT | first + place[1] * interval
+
+    def legs_on(self, subthread_id: str) -> range:
+        """The legs on a known subthread, with each of its allowances or without."""
+        leg = self.leg(subthread_id)
+        arc = self.network.arcs[leg >> ARC_SHIFT]
+        count = (1 if arc["starts"] & AT_REST else 2) * (1 if arc["ends"] & AT_REST else 2)
+        return range(leg, leg + (count << ARC_SHIFT), 1 << ARC_SHIFT)
 
     def legs(self, subthreads: Iterable[Subthread]) -> list[int]:
         return [self.leg(each.id) for each in subthreads]
@@ -124,19 +135,12 @@ class Catalogue:
             return message.CopyFrom(self.problem.subthreads[self._listed_sources[number]])
         if source not in self._first_members:  # Copying one is five times as quick as making one.
             first = member(self.problem.series[source], 0)
-            self._first_members[source] = (
-                first,
-                first.id[:-1],
-                self.problem.series[source].running_time.seconds,
-            )
-        (first, prefix, running), (_, start, interval) = (
-            self._first_members[source],
-            self._series[source],
-        )
+            self._first_members[source] = first, first.id[:-1]
+        (first, prefix), (_, start, interval) = self._first_members[source], self._series[source]
         message.CopyFrom(first)
         message.id = f"{prefix}{(number - start) // interval}"
         message.departure_time.seconds = number + self.epoch
-        message.arrival_time.seconds = number + self.epoch + running
+        message.arrival_time.seconds = number + self.epoch + self._running[leg >> ARC_SHIFT]
         return None
 
     def records(self, legs: Ints) -> Records:
@@ -194,25 +198,34 @@ class Catalogue:
         members = numbers[which] << ARC_SHIFT | earliest[which] + index * step[which]
         return np.r_[listed_asked, asked[which]], np.r_[self.listed_legs(positions), members]
 
-    def uses_of(
-        self, legs: Sequence[Subthread], owner: int, stops: Collection[int] | None = None
-    ) -> Records:
+    def uses_of(self, legs: Sequence[Subthread], owner: int, train: Train | None = None) -> Records:
         """What a held train occupies with some legs, which the catalogue need not have.
 
-        With `stops`, the positions of the legs that end at one, its stays between them count too.
+        With the `train`, what it takes in stations counts too. Its last leg ends the journey.
         """
         rows = self._track_uses(legs, owner, HELD_TRAIN)
-        for position in range(len(legs) - 1 if stops is not None else 0):
+        if train is None:
+            return np.array(rows, USE)
+        stops = dict(
+            zip(find_stops(train, (leg.to_station for leg in legs)), train.stops, strict=False)
+        )
+        sidings = {position for position, stop in stops.items() if stop.in_siding}
+        rows += self._station_tracks(legs, owner, HELD_TRAIN, sidings)
+        for position in range(len(legs) - 1):
             leg, end = legs[position], legs[position + 1].departure_time.seconds - self.epoch
             start, station = leg.arrival_time.seconds - self.epoch, self.station(leg.to_station)
             if (
                 start < end
-                and position not in (stops or ())
-                and self.network.stations[station]["places"] < UNLIMITED
+                and position not in stops
+                and self.network.rooms[station]["count"] < UNLIMITED
             ):
                 came_at = leg.departure_time.seconds - self.epoch
                 rows.append((start, end, 0, came_at, station, owner, UNSET, 0, HELD_TRAIN, 0))
         return np.array(rows, USE)
+
+    def group_after(self, leg: Subthread) -> int:
+        """The room in which a train takes a track at the end of a leg, or UNSET."""
+        return self._sources.layout.group(leg.to_station, leg.from_station, leg.track)
 
     def closed_by(self, possessions: Iterable[Possession]) -> Records:
         """The uses of some possessions. One that names a track closes unnamed subthreads too."""
@@ -233,7 +246,7 @@ class Catalogue:
             np.array([*map(self.station, (possession.station_a, possession.station_b))]),
         )
         tracks, start = (
-            closed["place"] - len(self.network.stations),
+            closed["place"] - len(self.network.rooms),
             possession.start_time.seconds - self.epoch,
         )
         first = start - self.network.tracks["longest"][tracks].max(initial=0)
@@ -255,7 +268,7 @@ class Catalogue:
         np.minimum.at(opens, link, arcs["first_departure"])
         np.maximum.at(closes, link, arcs["last_departure"] + arcs["running"])
         np.maximum.at(closes, link[listed["arc"]], listed["arrival"])
-        series = arcs[arcs["interval"] > 0]
+        series = arcs[self._sources.arc_of_source[: len(self.problem.series)]]
         members = (series["last_departure"] - series["first_departure"]) // series["interval"] + 1.0
         under_way = (members * series["running"]).sum() + (
             listed["arrival"] - listed["departure"]
@@ -268,7 +281,11 @@ class Catalogue:
         for train in self.fixed_trains:
             known = earlier.get(train.id)
             if not known or not (known[0] is train or known[0] == train):
-                known = train, np.array(self._track_uses(train.legs, 0, FIXED_TRAIN), USE)
+                rows = self._track_uses(train.legs, 0, FIXED_TRAIN)
+                known = (
+                    train,
+                    np.array(rows + self._station_tracks(train.legs, 0, FIXED_TRAIN), USE),
+                )
             self._fixed_uses[train.id] = train, known[1]
         parts = [uses for _, uses in self._fixed_uses.values()]
         fixed = join_uses(parts)
@@ -282,7 +299,7 @@ class Catalogue:
         rows: list[tuple[int, ...]] = []
         epoch, ways = self.epoch, self._ways
         for leg in legs:
-            if way := ways.get(key := _way_of(leg)):
+            if way := ways.get(key := _way_of(leg)) or ways.get((*key[:2], "")):
                 source = UNSET
                 if not key[2] and (number := self._listed_legs.get(leg.id)) is not None:
                     source = self._listed_sources[number & LOW_BITS]
@@ -290,10 +307,51 @@ class Catalogue:
                 rows.append((start, end, 0, 0, way[0], owner, source, 0, cause, way[1]))
         return rows
 
+    def _station_tracks(
+        self, legs: Sequence[Subthread], owner: int, cause: int, sidings: Collection[int] = ()
+    ) -> list[tuple[int, ...]]:
+        """The uses of track groups. `sidings` are the positions of the legs that end in one."""
+        layout, epoch = self._sources.layout, self.epoch
+        if not layout.fixed_tails:
+            return []
+        visits = []  # The group, arrival and departure, and the departure that it depends on.
+        station, arrived = "", 0
+        for position, leg in enumerate(legs):
+            (start, end, track), departure = _way_of(leg), leg.departure_time.seconds - epoch
+            if start != station or departure < arrived:
+                visits.append([layout.group(start, end, track), departure, departure, departure])
+            else:
+                visits[-1][2] = departure
+            station, arrived = end, leg.arrival_time.seconds - epoch
+            group = UNSET if position in sidings else layout.group(end, start, track)
+            visits.append([group, arrived, arrived, departure])
+        is_fixed = cause == FIXED_TRAIN
+        tails = layout.fixed_tails if is_fixed else self._tails
+        return [
+            (
+                start,
+                end + tails[group],
+                0,
+                -UNLIMITED if is_fixed else came_at,
+                group,
+                owner,
+                UNSET,
+                0,
+                cause,
+                0,
+            )
+            for group, start, end, came_at in visits
+            if group != UNSET
+        ]
+
+    @cached_property
+    def _tails(self) -> dict[int, int]:
+        return dict(enumerate(self.network.rooms["tail"].tolist()))
+
     @cached_property
     def _ways(self) -> dict[tuple[str, str, str], tuple[int, bool]]:
         """By start, end and name, a track's place and whether that direction is upward."""
-        stations, first = self._sources.stations, len(self.network.stations)
+        stations, first = self._sources.stations, len(self.network.rooms)
         return {
             (start, end, name): (first + track, stations[start] < stations[end])
             for (*ends, name), track in self._sources.tracks.items()
@@ -304,7 +362,7 @@ class Catalogue:
     def _tracks_between(self) -> dict[tuple[str, str], list[tuple[str, int]]]:
         tracks = defaultdict(list)
         for (one, other, name), track in self._sources.tracks.items():
-            tracks[one, other].append((name, len(self.network.stations) + track))
+            tracks[one, other].append((name, len(self.network.rooms) + track))
         return tracks
 
     @cached_property

@@ -25,7 +25,7 @@ from ..kernels.arrays import (
     Records,
 )
 from .catalogue import Catalogue
-from .sources import DwellBounds, rule_bounds
+from .stations import DwellBounds, rule_bounds
 
 _Rule = tuple[int, int, int, int]  # A DWELL_RULE.
 
@@ -44,6 +44,7 @@ def compile_trains(
     """A record for each train, without its rates, and the tables that the records point into."""
     defaults, own_rules = _sort_dwell_rules(catalogue, problem)
     horizon = _time(catalogue, problem, "horizon_end_time", UNLIMITED)
+    has_margins = problem.buffer.seconds > 0 or catalogue.network.rooms["tail"].any()
     rows = []
     rules: list[_Rule] = []
     waypoints: list[tuple[int, int]] = []
@@ -54,6 +55,10 @@ def compile_trains(
         wait = train.max_origin_wait.seconds if train.HasField("max_origin_wait") else UNLIMITED
         travel = train.max_travel_time.seconds if train.HasField("max_travel_time") else UNLIMITED
         row: dict[str, Any] = {
+            "position": position,
+            "came_from": UNSET,
+            "arrived_in": UNSET,
+            "pays_alone": bool(train.stops) and has_margins,
             "origin": catalogue.station(train.origin),
             "destination": catalogue.station(train.destination),
             "ready": ready,
@@ -117,13 +122,17 @@ def _continue_after(
     row["first_waypoint"] += passed
     row["first_stop"] += len(made)
     row["max_legs"] -= len(begun)
+    is_at_stop = len(begun) - 1 in made
+    if not (is_at_stop and train.stops[len(made) - 1].in_siding):
+        row["arrived_in"] = catalogue.group_after(begun[-1])
     row.update(
         is_under_way=1,
+        came_from=catalogue.station(begun[-1].from_station),
         origin=catalogue.station(stations[-1]),
         ready=begun[-1].arrival_time.seconds - catalogue.epoch,
         latest_departure=begun[0].departure_time.seconds - catalogue.epoch,
         arrived_by=catalogue.leg(begun[-1].id),
-        arrived_at_stop=row["first_stop"] - 1 if len(begun) - 1 in made else UNSET,
+        arrived_at_stop=row["first_stop"] - 1 if is_at_stop else UNSET,
     )
     return [catalogue.station(leg.from_station) for leg in begun[max(made, default=-1) + 1 :]]
 
@@ -156,12 +165,13 @@ def _sort_dwell_rules(
 ) -> tuple[dict[str, DwellBounds], dict[str, list[_Rule]]]:
     """By train id: the bounds that hold anywhere ("" for any train), and those for one place."""
     anywhere = {"": (UNSET, UNSET, UNSET)}
-    own_rules = defaultdict(list)
+    own_rules: dict[str, list[_Rule]] = defaultdict(list)
     for rule in problem.dwell_rules:
         if not rule.subthread_id and not rule.station_id:
             anywhere[rule.train_id] = rule_bounds(rule)
         elif rule.train_id and rule.subthread_id:
-            own_rules[rule.train_id].append((catalogue.leg(rule.subthread_id), *rule_bounds(rule)))
+            legs = catalogue.legs_on(rule.subthread_id)
+            own_rules[rule.train_id] += [(leg, *rule_bounds(rule)) for leg in legs]
         elif rule.train_id:
             key = len(catalogue.network.arcs) + catalogue.station(rule.station_id) << ARC_SHIFT
             own_rules[rule.train_id].append((key, *rule_bounds(rule)))
@@ -199,6 +209,7 @@ def _stops(catalogue: Catalogue, train: Train) -> Iterator[tuple[float, ...]]:
             stop.max_dwell.seconds if stop.HasField("max_dwell") else UNLIMITED,
             _time(catalogue, stop, "latest_arrival_time", UNLIMITED),
             _time(catalogue, stop, "earliest_departure_time", -UNLIMITED),
+            stop.in_siding,
             length,
             mass,
         )

@@ -12,9 +12,19 @@ import numpy as np
 from railthread.v1.problem_pb2 import Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Run
 
-from ..kernels.arrays import UNLIMITED, UNSET, USE, Flags, Floats, Ints, Rates, Records
+from ..kernels.arrays import (
+    UNLIMITED,
+    UNSET,
+    USE,
+    USES_PER_LEG,
+    Flags,
+    Floats,
+    Ints,
+    Rates,
+    Records,
+)
 from ..kernels.graph import join_components
-from ..kernels.rules import check_legs, check_routes, cost_routes, list_uses
+from ..kernels.rules import check_legs, check_routes, cost_routes, give_allowances, list_uses
 from ..kernels.sweep import Sweep, plan_sweep
 from ..kernels.workspace import Workspace
 from ..parameters import NO_TUNING, Tuning, parameters_for
@@ -89,14 +99,15 @@ class Instance:
         self.trains["run_cost"] = run_costs / self.scale.unit
 
         # By train: whether it can use a shared sweep, and whether cliques may single it out.
-        has_no_stops = self.trains["stop_count"] == 0
+        pays_alone = self.trains["pays_alone"] > 0
+        has_no_stops = (self.trains["stop_count"] == 0) & ~pays_alone
         can_sweep = 0 < len(self.network.listed) <= self.parameters.max_shared_sweep_size
         self.shares_sweep: Flags = (
             np.array([each == self._common_weights for each in self.weights], np.bool_)
             & (self.trains["earliest_arrival"] <= self.trains["ready"])
             & (has_no_stops & (can_sweep and not catalogue.has_series))
         )
-        self.has_own_cliques: Flags = has_no_stops & self.parameters.own_cliques
+        self.has_own_cliques: Flags = has_no_stops & self.parameters.own_cliques | pays_alone
         self.search_rates = self.with_tie_break(self.scale.tie_break())
 
         # The routes in force that still keep their trains' limits.
@@ -105,8 +116,8 @@ class Instance:
         self.planned.cost[:] -= self.scale.change_penalty
 
     def treat_trains_alike(self) -> None:
-        """Single out no train in a clique. Among many copies, another would take its place."""
-        self.has_own_cliques[:] = False
+        """Single out no train in a clique needlessly. Among copies, another takes its place."""
+        self.has_own_cliques = self.trains["pays_alone"] > 0
 
     def with_doubles(self, surcharge: float = 0.0) -> "Instance":
         """A copy whose trains may take a double of any subthread. See `has_doubles` in TRAIN."""
@@ -165,12 +176,17 @@ class Instance:
         return routes
 
     def unchecked_routes(self, legs_by_train: Mapping[int, Sequence[int]]) -> Routes:
-        """The routes of trains that take these legs, whether or not their limits allow it."""
-        return self.routes(
-            np.fromiter(legs_by_train, np.int64),
-            np.fromiter(map(len, legs_by_train.values()), np.int64),
-            np.fromiter(chain.from_iterable(legs_by_train.values()), np.int64),
+        """The routes of trains on these subthreads, whether or not their limits allow it.
+
+        Each leg gets the allowances that the departures call for.
+        """
+        trains = np.fromiter(legs_by_train, np.int64)
+        lengths = np.fromiter(map(len, legs_by_train.values()), np.int64)
+        legs = np.fromiter(chain.from_iterable(legs_by_train.values()), np.int64)
+        give_allowances(
+            self.network, self.trains, trains[lengths > 0], offsets(lengths[lengths > 0]), legs
         )
+        return self.routes(trains, lengths, legs)
 
     def valid_routes(self, candidates: Iterable[tuple[int, Sequence[int]]]) -> Routes:
         """The routes of those pairs of train and legs that keep the train's own limits."""
@@ -185,7 +201,10 @@ class Instance:
 
     def uses(self, routes: Routes) -> tuple[Records, Ints]:
         """What routes occupy, with their trains as owners, and where each route's uses begin."""
-        uses, first = np.empty(2 * len(routes.leg), USE), np.empty(len(routes) + 1, np.int64)
+        uses, first = (
+            np.empty(USES_PER_LEG * len(routes.leg), USE),
+            np.empty(len(routes) + 1, np.int64),
+        )
         list_uses(self.network, self.trains, routes.train, routes.first, routes.leg, uses, first)
         return uses[: first[-1]], first
 
@@ -195,14 +214,6 @@ class Instance:
     def are_free(self, routes: Routes, occupancy: Occupancy) -> Flags:
         """Which routes have room, each on its own."""
         return occupancy.fits(*self.uses(routes), self.now)
-
-    def legs_free(self, legs: Ints, occupancy: Occupancy) -> Flags:
-        """Which legs have room on their tracks."""
-        # A blank train takes each leg, since a problem may have no trains of its own.
-        blank, first = np.zeros(1, self.trains.dtype), np.arange(len(legs) + 1)
-        uses = np.empty(len(legs), USE)
-        list_uses(self.network, blank, 0 * legs, first, legs, uses, np.empty_like(first))
-        return occupancy.fits(uses, first, self.now)
 
     def fitting(self, routes: Routes, occupancy: Occupancy, order: Ints | None = None) -> Ints:
         """Take each route in turn if it still fits, and return the positions of those taken."""
@@ -225,10 +236,10 @@ class Instance:
 
     def stretches(self, routes: Routes) -> Ints:
         """For each leg, how many stops its train has made before it."""
+        if self.most_stretches == 1:
+            return np.zeros(len(routes.leg), np.int64)
         uses = self.taken_by(routes)
-        stretches: Ints = uses["stretch"][uses["place"] >= len(self.network.stations)].astype(
-            np.int64
-        )
+        stretches: Ints = uses["stretch"][uses["place"] >= len(self.network.rooms)].astype(np.int64)
         return stretches
 
     def convert(self, routes: Routes) -> Routes:

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ..kernels import availability
 from ..kernels import occupancy as kernels
-from ..kernels.arrays import USE, Flags, Ints, Network, Records
-from ..kernels.sweep import mark_free
+from ..kernels.arrays import ARC_SHIFT, USE, Flags, Ints, Network, Records
 from .routes import pairs_from, ranges
 
 NO_USES = np.zeros(0, USE)
@@ -30,7 +30,7 @@ class Occupancy:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        lists = np.zeros(len(network.stations) + len(network.tracks), kernels.LIST)
+        lists = np.zeros(len(network.rooms) + len(network.tracks), kernels.LIST)
         self.uses = kernels.Uses(lists, NO_USES, np.zeros(1, kernels.TOTALS))
         self._free_listed: Flags | None = None
 
@@ -74,15 +74,15 @@ class Occupancy:
         if (size := kernels.pool_size_for(self.uses, count)) > len(self.uses.pool):
             self._move_to(size + size // 2)
 
-    def listed(self, stations_only: bool = False) -> Records:
-        """All the uses, by place."""
-        lists = self.uses.lists[: len(self._network.stations) if stations_only else None]
+    def listed(self, places: Ints | None = None) -> Records:
+        """The uses of some places, or of all."""
+        lists = self.uses.lists if places is None else self.uses.lists[places]
         return self.uses.pool.take(ranges(lists["first"], lists["count"])[1])
 
     def fits(self, uses: Records, first: Ints, now: int) -> Flags:
         """Which sets of uses have room, each on its own. Set s is uses[first[s]:first[s + 1]]."""
         fits = np.zeros(len(first) - 1, np.bool_)
-        kernels.pack(
+        availability.pack(
             self._network, self.uses, (uses, first), np.arange(len(fits)), now, _NO_FLAGS, fits
         )
         return fits
@@ -94,7 +94,7 @@ class Occupancy:
             np.zeros(uses["owner"].max(initial=0) + 1, np.bool_),
         )
         self.make_room(len(uses))
-        kernels.pack(self._network, self.uses, (uses, first), order, now, placed, fits)
+        availability.pack(self._network, self.uses, (uses, first), order, now, placed, fits)
         return order[fits[order]]
 
     def obstacles(
@@ -102,17 +102,30 @@ class Occupancy:
     ) -> tuple[Ints, Records]:
         """Pairs of a position in `uses` and a use in its way. See `find_obstacles`."""
         arguments = self._network, self.uses, uses, now, only_if_full
-        wanted, found = pairs_from(kernels.pair_with_obstacles, *arguments, guess=2 * len(uses))
+        wanted, found = pairs_from(
+            availability.pair_with_obstacles, *arguments, guess=2 * len(uses)
+        )
         return wanted, self.uses.pool.take(found)
+
+    def holders(self, moments: Ints) -> tuple[Ints, Ints]:
+        """The trains in a room at each moment, and the latest `came_at` among them."""
+        found = np.empty((2, len(moments)), np.int64)
+        availability.count_holders(self._network, self.uses, np.ascontiguousarray(moments), found)
+        return found[0], found[1]
+
+    def may_be_free(self, legs: Ints) -> Flags:
+        """Which legs have room for some train, station tracks aside."""
+        availability.mark_free(
+            self._network, self.uses, legs, is_free := np.empty(len(legs), np.bool_)
+        )
+        return is_free
 
     @property
     def free_listed(self) -> Flags:
-        """Which listed subthreads are free."""
+        """`may_be_free` for each listed subthread."""
         if self._free_listed is None:
-            mark_free(
-                self._network, self.uses, is_free := np.empty(len(self._network.listed), np.bool_)
-            )
-            self._free_listed = is_free
+            arcs = self._network.listed["arc"].astype(np.int64)
+            self._free_listed = self.may_be_free(arcs << ARC_SHIFT | np.arange(len(arcs)))
         return self._free_listed
 
     def _move_to(self, size: int) -> None:

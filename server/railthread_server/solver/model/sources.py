@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from railthread.v1.problem_pb2 import DwellRule, Problem
-from railthread_server.rules import Separations, interval_of, member_count
+from railthread.v1.problem_pb2 import Problem
+from railthread_server.rules import interval_of, member_count
 
 from ..kernels.arrays import (
     ARC,
+    AT_REST,
     DWELL_RULE,
-    STATION,
+    PASSING,
     STOP,
     SUBTHREAD,
     TRACK,
@@ -25,28 +26,17 @@ from ..kernels.arrays import (
     Network,
     Records,
 )
-from .routes import offsets
-
-DwellBounds = tuple[int, int, int]  # The least and longest dwell, and the least stop.
+from .routes import offsets, ranges
+from .stations import StationLayout, TrackKey, named_by_rules, track_key
 
 _plain_fields = attrgetter(
     "from_station", "to_station", "track", "max_length_metres", "max_mass_tonnes"
 )
 
+_EITHER = PASSING | AT_REST
+_PLAIN_ARC = 0, _EITHER, _EITHER, UNSET, UNSET  # The last fields of an ARC.
+
 _Key = TypeVar("_Key", bound=Hashable)
-
-
-def rule_bounds(rule: DwellRule) -> DwellBounds:
-    """A rule's bounds in seconds, each UNSET where it is absent."""
-    return (
-        rule.min_dwell.seconds if rule.HasField("min_dwell") else UNSET,
-        rule.max_dwell.seconds if rule.HasField("max_dwell") else UNSET,
-        rule.min_stop.seconds if rule.HasField("min_stop") else UNSET,
-    )
-
-
-def track_key(one: str, other: str, name: str) -> tuple[str, str, str]:
-    return (one, other, name) if one <= other else (other, one, name)
 
 
 def _numbering(known: dict[_Key, int] | None = None) -> dict[_Key, int]:
@@ -57,17 +47,23 @@ def _numbering(known: dict[_Key, int] | None = None) -> dict[_Key, int]:
 class Sources:
     """The numbers of a problem's names, and its `network` without any dwell rule for a subthread.
 
-    Stations and tracks are numbered as they first appear, the series first. So a problem with more
-    listed subthreads between the same stations has the same numbers for its places.
+    Stations and tracks are numbered as they first appear, those of listed subthreads last. So a
+    problem with more of those between the same stations has the same numbers for its places.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.stations: dict[str, int] = _numbering()
         self.track_names: dict[str, int] = _numbering({"": UNSET})
-        self.tracks: dict[tuple[str, str, str], int] = _numbering()
+        self.tracks: dict[TrackKey, int] = _numbering()
         self.class_names: dict[str, int] = _numbering()
+        for key in named_by_rules(problem):
+            self._number(*key)
         arcs, classes, listed = self._read()
+        self.layout = layout = StationLayout(problem, self.stations)
+        if layout.fixed_tails:
+            self._set_groups(arcs)
+        arcs, source = self._with_allowances(arcs, layout.stations)
         self.epoch = int(arcs["first_departure"].min()) if len(arcs) else 0
         for times in (
             arcs["first_departure"],
@@ -77,9 +73,10 @@ class Sources:
         ):
             times -= self.epoch
 
-        # The arc of each series, and of each listed subthread its position in `network.listed`.
-        self.source_of_arc = np.lexsort((arcs["end"], arcs["start"]))
-        self.arc_of_source, arcs = np.argsort(self.source_of_arc), arcs[self.source_of_arc]
+        # A source is a series, or a kind of listed subthread. The arcs of each stay together.
+        order = np.lexsort((arcs["end"], arcs["start"]))
+        self.source_of_arc, arcs = source[order], arcs[order]
+        self.arc_of_source = np.unique(self.source_of_arc, return_index=True)[1]
         listed["arc"] = self.arc_of_source[listed["arc"]]
         listed["start"], listed["end"] = arcs["start"][listed["arc"]], arcs["end"][listed["arc"]]
         listed = listed[np.lexsort((listed["departure"], listed["start"]))]
@@ -90,6 +87,7 @@ class Sources:
         grids = np.zeros(count, np.int64)
         np.gcd.at(grids, arcs["start"], np.maximum(arcs["interval"], 1))
         arcs["changes_grid"] = grids[arcs["end"]] % np.maximum(arcs["interval"], 1) > 0
+        crossings, ways = layout.crossings(self.tracks)
         self.network = Network(
             arcs=arcs,
             first_arc=offsets(np.bincount(arcs["start"], minlength=count)),
@@ -98,8 +96,11 @@ class Sources:
             listed=listed,
             first_listed=offsets(np.bincount(listed["start"], minlength=count)),
             listed_by_arc=np.argsort(listed["arc"], kind="stable"),
-            stations=self._make_stations(count),
-            tracks=self._make_tracks(arcs, listed),
+            stations=layout.stations,
+            rooms=layout.rooms,
+            tracks=self._make_tracks(arcs, listed, ways),
+            crossings=crossings,
+            turns=layout.turns,
             classes=classes,
             leg_rules=np.zeros(0, DWELL_RULE),
             train_rules=np.zeros(0, DWELL_RULE),
@@ -141,14 +142,12 @@ class Sources:
         for ((start, end, track, length, mass), names), own_times in zip(
             described, times, strict=True
         ):
-            places = (
-                self.stations[start],
-                self.stations[end],
-                self.tracks[track_key(start, end, track)],
-            )
+            places = self._number(start, end, track)
             parts = len(all_classes), len(names), 0, 0
             limits = length or np.inf, mass or np.inf
-            arc_rows.append((*places, self.track_names[track], *parts, *limits, *own_times, 0))
+            arc_rows.append(
+                (*places, self.track_names[track], *parts, *limits, *own_times, *_PLAIN_ARC)
+            )
             all_classes += [self.class_names[name] for name in names]
         arcs = np.array(arc_rows, ARC)
         np.minimum.at(arcs["first_departure"], listed["arc"], departure)
@@ -156,46 +155,81 @@ class Sources:
         np.minimum.at(arcs["running"], listed["arc"], arrival - departure)
         return arcs, np.array(all_classes, np.int64), listed
 
-    def _make_stations(self, count: int) -> Records:
-        stations = np.full(count, np.array((UNLIMITED, np.inf, UNSET, UNSET, UNSET), STATION))
-        places, loops = stations["places"], stations["loop_length"]
-        for station in self._problem.network.stations:
-            if (number := self.stations.get(station.id)) is not None:
-                loops[number] = station.max_standing_length_metres or np.inf
-                if station.HasField("max_standing_trains"):
-                    places[number] = station.max_standing_trains
-        for rule in self._problem.dwell_rules:
-            if not rule.train_id and (number := self.stations.get(rule.station_id)) is not None:
-                stations[number] = places[number], loops[number], *rule_bounds(rule)
-        return stations
+    def _number(self, start: str, end: str, track: str) -> tuple[int, int, int]:
+        return self.stations[start], self.stations[end], self.tracks[track_key(start, end, track)]
 
-    def _make_tracks(self, arcs: Records, listed: Records) -> Records:
-        separations = Separations(self._problem)
-        given = ((separations.of(*key), key[2]) for key in self.tracks)
-        rows = [
-            (max(each.headway, 1), each.clearance, 0, 1, 0) if name else (1, 0, 0, 0, 0)
-            for each, name in given
+    def _set_groups(self, arcs: Records) -> None:
+        stations, names = list(self.stations), [*list(self.track_names)[1:], ""]
+        lines = [
+            (stations[start], stations[end], names[name])
+            for start, end, name in arcs[["start", "end", "track_name"]].tolist()
         ]
-        tracks, track = np.array(rows, TRACK), arcs["track"][listed["arc"]]
+        arcs["origin_group"] = [self.layout.group(*line) for line in lines]
+        arcs["arrival_group"] = [self.layout.group(end, start, name) for start, end, name in lines]
+
+    def _with_allowances(self, arcs: Records, stations: Records) -> tuple[Records, Ints]:
+        """An arc for each way of starting and ending that has a time of its own, and its source."""
+        start, stop = allowances = np.zeros((2, len(arcs)), np.int64)
+        allowances.T[: len(self._problem.series)] = np.array(
+            [(s.start_allowance.seconds, s.stop_allowance.seconds) for s in self._problem.series],
+            np.int64,
+        ).reshape(-1, 2)
+        stations["start_allowance"][arcs["start"]] = UNLIMITED
+        np.minimum.at(stations["start_allowance"], arcs["start"], start)
+        endings = 1 + (stop > 0)
+        source, index = ranges(0 * endings, (1 + (start > 0)) * endings)
+        arcs, (from_rest, to_rest) = arcs[source], np.divmod(index, endings[source])
+        for name, allowance, is_at_rest in ("starts", start, from_rest), ("ends", stop, to_rest):
+            state = np.where(is_at_rest, AT_REST, PASSING)
+            arcs[name] = np.where(allowance[source], state, _EITHER)
+            arcs["running"] += allowance[source] * is_at_rest
+        return arcs, source
+
+    def _make_tracks(self, arcs: Records, listed: Records, ways: Ints) -> Records:
+        """`ways` are those of the crossings."""
+        problem, tracks = self._problem, np.zeros(len(self.tracks), TRACK)
+        tracks["is_named"] = [bool(name) for _, _, name in self.tracks]
+        for name in "headway", "clearance", "buffer":
+            tracks[name] = getattr(problem, name).seconds
+            tracks[name] *= tracks["is_named"]
+        for given in problem.network.tracks:
+            if (
+                number := self.tracks.get(track_key(given.station_a, given.station_b, given.name))
+            ) is not None and given.name:
+                tracks["is_absolute_block"][number] = given.absolute_block
+                if given.HasField("headway"):
+                    tracks["headway"][number] = given.headway.seconds
+                if given.HasField("clearance"):
+                    tracks["clearance"][number] = given.clearance.seconds
+        tracks["reach"] = np.maximum(
+            np.maximum(tracks["headway"], tracks["clearance"]) + tracks["buffer"], 1
+        )
+        for offset, name in enumerate(
+            ("first_crossing", "first_upward_crossing", "end_of_crossings")
+        ):
+            tracks[name] = np.searchsorted(ways, 2 * np.arange(len(tracks)) + offset)
+        track = arcs["track"][listed["arc"]]
         np.maximum.at(tracks["longest"], arcs["track"], arcs["running"])
         np.maximum.at(tracks["longest"], track, listed["arrival"] - listed["departure"])
         tracks["is_contested"][arcs["track"][arcs["interval"] > 0]] = 1
-
-        # Where any two listed subthreads conflict, so do two that leave one after the other.
-        order = np.lexsort((listed["departure"], track))
-        track, departure, arrival, start = (
-            each[order] for each in (track, listed["departure"], listed["arrival"], listed["start"])
-        )
-        follows = np.minimum(np.diff(departure), np.diff(arrival)) >= tracks["headway"][track[1:]]
-        crosses = departure[1:] - arrival[:-1] >= tracks["clearance"][track[1:]]
-        is_clear = np.where(np.diff(start) == 0, follows, crosses) | (np.diff(track) > 0)
-        # A headway can reach past a leg in the other direction.
-        order = np.lexsort((start, track))
-        is_apart = (
-            np.minimum(np.diff(departure[order]), np.diff(arrival[order]))
-            >= tracks["headway"][track[1:]]
-        )
-        is_clear &= is_apart | (np.diff(start[order]) != 0) | (np.diff(track) > 0)
-        contested = track[1:][~is_clear]
+        contested = _with_conflicts(tracks, track, listed)
         tracks["is_contested"][contested] = tracks["is_named"][contested]
         return tracks
+
+
+def _with_conflicts(tracks: Records, track: Ints, listed: Records) -> Ints:
+    """The tracks on which listed subthreads conflict. If any two do, so do two in a row."""
+    order = np.lexsort((listed["departure"], track))
+    track, departure, arrival, start = (
+        each[order] for each in (track, listed["departure"], listed["arrival"], listed["start"])
+    )
+    headway = np.maximum(tracks["headway"] + tracks["buffer"], 1)[track[1:]]
+    crosses = departure[1:] - arrival[:-1] >= (tracks["clearance"] + tracks["buffer"])[track[1:]]
+    may_follow = (np.diff(start) == 0) & (tracks["is_absolute_block"] == 0)[track[1:]]
+    is_clear = crosses | may_follow | (np.diff(track) > 0)
+    # A headway can reach past a leg in the other direction.
+    order = np.lexsort((start, track))
+    is_apart = np.minimum(np.diff(departure[order]), np.diff(arrival[order])) >= headway
+    is_clear &= is_apart | (np.diff(start[order]) != 0) | (np.diff(track) > 0)
+    contested: Ints = track[1:][~is_clear]
+    return contested

@@ -141,7 +141,7 @@ class Candidates:
 
     def _still_free(self, legs: Ints) -> Flags:
         """Not closed or taken, nor in conflict with one that is taken."""
-        return self._instance.legs_free(legs, self._occupancy)
+        return self._occupancy.may_be_free(legs)
 
     def _latest_arrival(self, legs: Records) -> Flags:
         """The train's own, or the end of the horizon. Nor may the last leg arrive too early."""

@@ -9,7 +9,7 @@ from ortools.sat.python.cp_model import CpModel, LinearExpr
 from ..kernels.arrays import UNLIMITED, UNSET, Ints
 from ..model.instance import Instance
 from ..model.occupancy import Occupancy
-from ..model.rows import covering_cliques
+from ..model.separation import covering_cliques
 from .candidates import dwell_bounds
 from .paper import Expression, TrainModel, gather, variables
 from .size import too_many_conflicts
@@ -67,13 +67,15 @@ def standing_trains(
     Trains that came by begun legs may exceed them while no other stands there.
     """
     changes = [change for train in trains for change in _changes(train)]
-    held = occupancy.listed(stations_only=True)[["place", "start", "end", "came_at"]].tolist()
+    held = occupancy.listed(np.arange(len(instance.network.rooms)))[
+        ["place", "start", "end", "came_at"]
+    ].tolist()
     for station, start, end, came_at in held:
         changes += [
             ((station, time, came_at < instance.now), sign)
             for time, sign in ((start, 1), (end, -1))
         ]
-    places, most = instance.network.stations["places"], len(trains) + len(held)
+    places, most = instance.network.rooms["count"], len(trains) + len(held)
     by_moment = gather(change for change in changes if places[change[0][0]] < UNLIMITED)
     standing: dict[tuple[int, bool], Expression] = {}  # By station, and whether they have begun.
     for station, time in sorted({moment[:2] for moment in by_moment}):

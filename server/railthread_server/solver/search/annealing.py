@@ -11,7 +11,7 @@ import numpy as np
 from .. import effort
 from ..budget import Budget
 from ..kernels.annealing import ALONE, BEST, CURRENT, PLANNED, ROUTE, SETTINGS, TRIED, Chain, anneal
-from ..kernels.arrays import UNSET, Floats
+from ..kernels.arrays import UNSET, USES_PER_LEG, Floats
 from ..model.routes import Routes, ranges, scramble
 from .relaxation import Relaxation
 from .route_search import NO_PRICES, limited_workspace
@@ -65,7 +65,7 @@ class _Search:
         instance, chain = self._state.instance, self._chain
         space = limited_workspace(instance, budget, instance.parameters.annealing_search_work)
         while not anneal(instance.network, self._occupancy.uses, NO_PRICES, space, chain, work):
-            self._occupancy.make_room(4 * len(chain.chosen) * chain.legs.shape[2])
+            self._occupancy.make_room(2 * USES_PER_LEG * len(chain.chosen) * chain.legs.shape[2])
 
     def plan(self, column: int) -> Routes:
         chain, lengths = self._chain, self._chain.routes["leg_count"][:, column]

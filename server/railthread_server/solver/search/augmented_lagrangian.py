@@ -17,7 +17,7 @@ from ..kernels.multipliers import run_passes
 from ..model.cost_scale import lagrangian_bound
 from ..model.occupancy import Occupancy
 from ..model.routes import NO_ROUTES, Routes, offsets
-from ..model.rows import violated_rows
+from ..model.separation import violated_rows
 from .duals import NO_DUALS, Duals
 from .pricing import Pricer
 from .state import SearchState
@@ -234,7 +234,7 @@ class AugmentedLagrangian:
         slots[positions] = slots[self.duals.listed] = slots[-1] = 0
         listed = np.concatenate([self.duals.listed[known], shared])
         of_listed = np.concatenate([self.duals.of_listed[known], np.zeros(len(shared))])
-        if not catalogue.has_conflicts and not catalogue.has_places:
+        if not (catalogue.has_conflicts or catalogue.has_places or len(instance.network.crossings)):
             return replace(NO_DUALS, listed=listed, of_listed=of_listed)
 
         kept, used = self._row_idle_rounds < parameters.clique_patience, self.values > 0

@@ -27,7 +27,7 @@ class Node:
         return cls(nobody, nobody, NO_BANS)
 
     def banning(
-        self, trains: Ints, first: int | Ints, last: int | Ints, stretch: int = ANY
+        self, trains: Ints, first: int | Ints, last: int | Ints, stretch: int | Ints = ANY
     ) -> "Node":
         rows = np.stack(np.broadcast_arrays(trains, stretch, first, last), axis=1)
         return replace(self, bans=np.r_[self.bans, rows])
@@ -135,11 +135,18 @@ def _on_clique(
     score = fractionality * weight[clique] + INTEGRALITY_TOLERANCE * own
     best = int(np.argmax(np.where(fractionality > INTEGRALITY_TOLERANCE, score, -1)))
     members = cliques[clique[[best]]]
-    applies = (members.train == state.trains[:, None]) | (members.train == ANY)
-    position, member = np.nonzero(applies)
-    trains, low, high = state.trains[position], members.low[member], members.high[member]
-    inside = trains == pairs[best] % count
-    return [node.banning(trains[side], low[side], high[side]) for side in (~inside, inside)]
+    is_any = state.instance.trains["pays_alone"][state.trains, None] == 0
+    position, member = np.nonzero(
+        (members.train == state.trains[:, None]) | (members.train == ANY) & is_any
+    )
+    bans = (
+        state.trains[position],
+        members.low[member],
+        members.high[member],
+        members.stretch[member],
+    )
+    inside = bans[0] == pairs[best] % count
+    return [node.banning(*(column[side] for column in bans)) for side in (~inside, inside)]
 
 
 def _on_subthread(

@@ -12,7 +12,7 @@ from ..budget import Budget
 from ..kernels.arrays import Ints
 from ..model.cost_scale import lagrangian_bound
 from ..model.routes import Routes
-from ..model.rows import Rows, covering_rows
+from ..model.separation import Packing, packing_of
 from .duals import NO_DUALS, Duals
 from .pricing import Pricer
 from .state import SearchState
@@ -57,7 +57,7 @@ def solve_by_enumeration(
     if found is None:
         return
     routes = state.incumbent + found[0].unless_in(state.incumbent)
-    if (rows := covering_rows(instance, state.occupancy, routes)) is not None:
+    if (rows := packing_of(instance, state.occupancy, routes)) is not None:
         _solve_set_packing(state, budget, routes, rows, for_priority, effort)
 
 
@@ -65,7 +65,7 @@ def _solve_set_packing(
     state: SearchState,
     budget: Budget,
     routes: Routes,
-    rows: Rows,
+    rows: Packing,
     for_priority: bool,
     effort: float,
 ) -> None:
@@ -78,11 +78,10 @@ def _solve_set_packing(
         model.add_hint(variable, position < len(state.incumbent))
     for _, sharing in _by_key(routes.train, np.arange(len(routes))):
         model.add_at_most_one(chosen[route] for route in sharing)
-    route_in_row, row = rows.used_by(state.instance, routes)
-    capacities = rows.capacities(state.instance, state.occupancy).astype(int).tolist()
+    capacities = rows.capacities.tolist()
     by_leg = [(1, sharing) for _, sharing in _by_key(routes.leg, routes.route_of_leg)]
     for capacity, sharing in by_leg + [
-        (capacities[each], its) for each, its in _by_key(row, route_in_row)
+        (capacities[each], its) for each, its in _by_key(rows.row, rows.route)
     ]:
         budget.check()
         if len(set(routes.train[sharing].tolist())) > capacity:

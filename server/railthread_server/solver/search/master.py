@@ -10,7 +10,8 @@ from ..budget import Budget
 from ..kernels.arrays import Flags, Floats, Ints
 from ..model.cost_scale import INTEGRALITY_TOLERANCE
 from ..model.routes import NO_ROUTES, Routes
-from ..model.rows import NO_ROWS, Rows, violated_rows
+from ..model.rows import NO_ROWS, Rows
+from ..model.separation import violated_rows
 from .duals import Duals
 from .state import SearchState
 

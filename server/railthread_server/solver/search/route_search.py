@@ -126,10 +126,6 @@ def search_routes(
     With `held`, which has the legs that the requests point to, each route found is inserted.
     Raises OutOfTime between two calls of the kernel.
     """
-    if not len(instance.network.arcs):  # The kernel's first label refers to an arc.
-        requests["value"], requests["is_exact"], requests["leg_count"] = np.inf, True, 0
-        found.append(Found(requests, NO_LEGS, 0))
-        return
     while len(requests):
         budget.check()
         space = limited_workspace(instance, budget, work)
