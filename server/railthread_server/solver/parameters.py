@@ -147,20 +147,20 @@ class Parameters:
     wide_gap_annealing_share: float = 0.0
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
-    # The temperatures at the start and the end of a cycle, in mean delays of a train. Fewer trains
-    # than `cool_trains` get through many cycles, and so gain by hotter ones, up to `most_heat`
-    # times.
-    first_temperature: float = 0.5
-    last_temperature: float = 0.045
-    cool_trains: int = 240
-    most_heat: float = 6
-    # The effort of each chain between two looks at it. It doubles from the first value, up to so
-    # much for each train.
-    first_epoch_effort: float = 0.002
-    epoch_effort_per_train: float = 5e-4
-    # Tries per train in the first cycle, and the factor for each further one.
-    first_cycle_tries: int = 16
-    cycle_growth: float = 1.1
+    # The temperatures at the start and the end of a cycle, in mean delays of a train.
+    first_temperature: float = 0.6
+    last_temperature: float = 0.05
+    # The effort of a chain for each train: between two looks at it, in the first cycle, and in the
+    # longest. Each cycle is so many times as long as the one before.
+    epoch_effort: float = 5e-4
+    first_cycle_effort: float = 2e-4
+    longest_cycle_effort: float = 0.05
+    cycle_growth: float = 4
+    # With time for less than this share of the next cycle, the present one takes that time instead.
+    least_last_cycle: float = 1.0
+    # With so many trains, the chains go on from the best mix of their plans after every epoch.
+    joint_chains_trains: int = 100
+    wide: float = 1.0
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
@@ -172,11 +172,13 @@ class Parameters:
     nearness: float = 2.5
     # How often a train that goes first is held at its origin for a random time.
     holding_share: float = 0.7
-    # The share of the tries that are for a train without a route, if there is any. It is halved for
-    # a train with `patience` vain tries, each of which adds so many mean delays to its worth.
-    dropped_seed_share: float = 0.3
-    patience: float = 100
+    # The share of the work that is for trains without a route, if there are any. Each vain try adds
+    # so many mean delays to such a train's worth.
+    dropped_seed_share: float = 0.25
     insistence: float = 1.0
+    # The most greed of a route search, for each leg of the route. See SEARCH.
+    greed_per_leg: float = 0.025
+    sorted_share: float = 0.0
     annealing_search_work: int = 1_000_000
 
     # Cliques

@@ -34,7 +34,7 @@ ROUTE = layout(cost="f8", leg_count="i8")
 SETTINGS = layout(
     random="i8",
     temperature="f8",  # A try that costs this much more is accepted one time in e.
-    cooling="f8",  # The factor of the temperature for each try.
+    cooling="f8",  # What a unit of work takes off the temperature's logarithm.
     tolerance="f8",
     drop_weight="f8",
     fewest_ruined="i8",
@@ -45,10 +45,13 @@ SETTINGS = layout(
     blockers_share="f8",
     holding_share="f8",
     insistence="f8",  # As a cost.
-    patience="f8",
+    greed_per_leg="f8",
+    sorted_share="f8",
+    dropped_credit="f8",  # The work that tries for trains without a route may still take.
     excess="f8",  # What the current plan costs more than the best.
     changed="i8",  # How many trains differ between those two.
     tries="i8",
+    is_stopped="i8",  # Set by another thread.
 )
 
 _DRAWS_PER_NEIGHBOUR = 6  # Most draws find nobody new, and a lone train has no neighbours at all.
@@ -118,16 +121,10 @@ def _extra_cost(chain: Chain, row: int, column: int) -> float:
 def _choose_seed(chain: Chain) -> int:
     settings, count = chain.settings[0], len(chain.positions)
     row = int(_random(settings) * count)
-    if _random(settings) < settings.dropped_seed_share:
-        for step in range(count):
-            other = (row + step) % count
-            if not chain.routes[other, CURRENT].leg_count:
-                if (
-                    _random(settings) * (settings.patience + chain.failures[other])
-                    < settings.patience
-                ):
-                    return other
-                break
+    for step in range(count if settings.dropped_credit > 0 else 0):
+        if not chain.routes[(row + step) % count, CURRENT].leg_count:
+            return (row + step) % count
+    settings.dropped_credit = min(settings.dropped_credit, -float(count))
     while not (
         chain.routes[row, CURRENT].leg_count
         and _extra_cost(chain, row, CURRENT) > settings.tolerance
@@ -232,10 +229,12 @@ def _find_route(
         max(now, train.ready + hold) if hold else now,
         ignored_causes,
     )
+    most_greed = settings.greed_per_leg * max(chain.routes[row, ALONE].leg_count, 1)
+    space.search[0].greed = most_greed * (1 - _random(settings)) ** 2
     count, _, _ = cheapest_route(
         network, uses, prices, space, train, UNSET, cutoff, _random(settings) < 0.5
     )
-    train.not_before, train.ignored_causes = now, 0
+    train.not_before, train.ignored_causes, space.search[0].greed = now, 0, 0
     if 0 < count <= chain.legs.shape[2]:
         tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
         for position in range(count):
@@ -277,6 +276,11 @@ def _choose_trains(
     for position in range(count - 1, 0, -1):
         other = goes_first + int(_random(settings) * (position + 1 - goes_first))
         chosen[position], chosen[other] = chosen[other], chosen[position]
+    if _random(settings) < settings.sorted_share:
+        for position in range(goes_first + 1, count):
+            while position > goes_first and chain.trains[chain.positions[chosen[position]]].ready < chain.trains[chain.positions[chosen[position - 1]]].ready:
+                chosen[position], chosen[position - 1] = chosen[position - 1], chosen[position]
+                position -= 1
     return count, hold
 
 
@@ -304,22 +308,22 @@ def anneal(
 
     The CURRENT routes must be among the uses.
     """
-    settings, chosen = chain.settings[0], chain.chosen
-    while space.search[0].work < work:
+    settings, chosen, search = chain.settings[0], chain.chosen, space.search[0]
+    while search.work < work and not settings.is_stopped:
         if pool_size_for(uses, 2 * USES_PER_LEG * len(chosen) * chain.legs.shape[2]) > len(
             uses.pool
         ):
             return False
-        settings.tries += 1
-        settings.temperature *= settings.cooling
+        settings.tries, began = settings.tries + 1, search.work
         count, hold = _choose_trains(network, uses, prices, space, chain)
-        chain.failures[chosen[0]] += not chain.routes[chosen[0], CURRENT].leg_count
+        is_for_dropped = not chain.routes[chosen[0], CURRENT].leg_count
+        chain.failures[chosen[0]] += is_for_dropped
         # What the new routes may cost, beyond what the trains would cost alone.
         room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
         for row in chosen[:count]:
             _take(network, uses, space, chain, row, CURRENT, False)
             room += _extra_cost(chain, row, CURRENT)
-            space.search[0].work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
+            search.work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
         done = 0
         while done < count and room >= 0:
             _find_route(
@@ -329,6 +333,9 @@ def anneal(
             if room >= 0:
                 _take(network, uses, space, chain, chosen[done], TRIED, True)
                 done += 1
+        spent = search.work - began
+        settings.temperature *= math.exp(-settings.cooling * spent)
+        settings.dropped_credit += (settings.dropped_seed_share - is_for_dropped) * spent
         if room >= 0:
             _accept(chain, count)
             continue

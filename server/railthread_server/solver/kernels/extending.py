@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .arrays import AT_REST, BEGUN, PASSING, UNLIMITED, UNSET, Network, Prices, Record
+from .arrays import ARC_SHIFT, AT_REST, BEGUN, NO_LEG, PASSING, UNLIMITED, UNSET, Network, Prices, Record
 from .availability import Viewer, next_full_period
 from .guides import UNREACHABLE, distance_after
 from .jit import inline, inner
@@ -84,9 +84,15 @@ def _leave(
             continue
         finishes = is_finished(train, progress, arc.end)
         must_rest = finishes or stretch_of(progress) > number
-        may_rest = must_rest or network.rooms[arc.end].count + train.extra_places > 0
-        if arc.ends == (PASSING if must_rest else AT_REST) and (must_rest or not may_rest):
+        if must_rest and arc.ends == PASSING:
             continue
+        stand = restart = 0
+        if arc.ends == AT_REST and not must_rest:
+            ahead = passage_after(network, train, onward << ARC_SHIFT, number, False)
+            stand = ahead.least_stand if ahead.last_leg == NO_LEG else 0
+            restart = network.stations[arc.end].start_allowance
+            if stand > ahead.longest_stand:
+                continue
         groups = track_groups(network, train, number, arc, not index)
         if not has_tracks(network, train, groups):
             continue
@@ -100,11 +106,10 @@ def _leave(
         if must_differ and _has_passed(network, space, piece.label, arc.end):
             continue
 
-        if arc.ends == AT_REST and not must_rest:
-            time += network.stations[arc.end].start_allowance
+        time += restart
         first, last = (
             stay.first_departure,
-            min(stretch.due - time - arc.running, arc.last_departure),
+            min(stretch.due - time - stand - arc.running, arc.last_departure),
         )
         if arc.interval and finishes:
             first = max(first, train.earliest_arrival - arc.running)
@@ -149,7 +154,7 @@ def _leave(
             new.arc, new.parent, new.legs, new.stretch = onward, index, label.legs + 1, number
             new.value, new.progress, new.memory = piece.value + stay.toll, progress, piece.memory
             new.seen = 0 if stretch_of(progress) > number else label.seen | mark.bit
-            new.time_to_go, new.cost_to_go = time + stretch.time_after, stretch.cost_after
+            new.time_to_go, new.cost_to_go = time + stand + stretch.time_after, stretch.cost_after + train.dwell_rate * stand
             new.cost_to_go += train.running_rate * time + train.leg_rate * (
                 legs + stretch.legs_after
             )

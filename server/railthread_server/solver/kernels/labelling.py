@@ -104,7 +104,7 @@ def _take_legs(
         key += table_value(prices, search.lane, leg & LOW_BITS)
     if search.pieces == len(space.pieces):
         search.work = UNLIMITED
-    elif enqueue(space, train, key, label.legs, -search.pieces):
+    elif enqueue(space, train, key, label, -search.pieces):
         piece = space.pieces[search.pieces]
         piece.leg, piece.first_arrival, piece.last_arrival = leg, arrival, last + running
         piece.value = (
@@ -123,6 +123,9 @@ def _take_up(
     search, label = space.search[0], space.labels[index]
     arc, base = network.arcs[label.arc], (label.arc + 0) << ARC_SHIFT
     first, last = label.next, label.until
+    if first > last:  # It was queued without a look.
+        queue_label(network, uses, prices, space, train, index, first)
+        return
     if space.arcs[label.arc].last_label > label.compared_up_to:
         first, last = undominated(network, space, index, first)
         last = min(last, label.until)
@@ -152,7 +155,7 @@ def start_search(
     for index in range(1, search.labels):
         space.arcs[space.labels[index].arc].last_label = 0
     extra = search.extra_wait_rate = wait_rate_of(train) - train.dwell_rate
-    search.cutoff, search.bound, search.mode = cutoff, np.inf, mode
+    search.cutoff, search.bound, search.last_key, search.mode = cutoff, np.inf, np.inf, mode
     search.prefers_late = extra < 0 or (extra == 0 and (prefers_late or mode & WATCH_TRAVEL > 0))
     search.labels, search.pieces, search.queued, search.front_key, search.front_item = (
         1,
@@ -176,15 +179,17 @@ def next_route(
     search = space.search[0]
     while True:
         key, item = dequeue(space)
-        if key == np.inf:
+        if key >= search.last_key:
             return NO_ROUTE, search.bound
-        search.work += LABEL_WORK
+        search.work, search.current_key = search.work + LABEL_WORK, key
         if item > 0:
             _take_up(network, uses, prices, space, train, item)
         else:
             label = space.labels[space.pieces[-item].label]
             if item and is_finished(train, label.progress, network.arcs[label.arc].end):
                 return -item, min(key, search.bound)
+            if search.greed and item:
+                search.last_key = min(search.last_key, search.cutoff + search.greed * label.cost_to_go)
             extend(network, uses, prices, space, train, -item)
         if search.work > work_limit:
             search.work = work_limit
@@ -276,6 +281,7 @@ def cheapest_route(
 
     Return its number of legs (0: none), a lower bound on the value of every route, and whether the
     answer is exact. Past the limit on work it is a good route, if any, and the bound is weaker.
+    A search with greed gives neither a bound nor exactness, and may raise the train's `not_before`.
     """
     search, mode, watched, count, bound, is_exact = space.search[0], 0, 0, 0, 0.0, True
     limit, can_run = (
@@ -295,7 +301,11 @@ def cheapest_route(
                 watched, repeats = _watch_repeats(network, space, last, watched)
             mode |= WATCH_LEGS if count > train.max_legs else 0
             if not repeats and count <= len(space.route):
-                travel = space.pieces[last].first_arrival - times_of(network, space.route[0])[0]
+                arrival = space.pieces[last].first_arrival
+                travel = arrival - times_of(network, space.route[0])[0]
+                if travel > train.max_travel and search.greed:  # Far quicker than to watch it.
+                    train.not_before, prefers_late, count = arrival - train.max_travel, True, 0
+                    continue
                 mode |= WATCH_TRAVEL if travel > train.max_travel else 0
                 leg = own_conflict(network, train, space.route[:count])
                 if leg != UNSET:

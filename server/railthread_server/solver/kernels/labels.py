@@ -68,7 +68,7 @@ def table_value(prices: Prices, lane: int, position: int) -> float:
 
 
 @inline
-def enqueue(space: Workspace, train: Record, key: float, legs: int, item: int) -> bool:
+def enqueue(space: Workspace, train: Record, key: float, label: Record, item: int) -> bool:
     """Queue a label, or a piece as a negative item, and return whether it is below the cutoff."""
     search = space.search[0]
     if key >= search.cutoff:
@@ -79,7 +79,7 @@ def enqueue(space: Workspace, train: Record, key: float, legs: int, item: int) -
         if search.lane == UNSET
         else _DEPTH_FIRST_WITH_TABLE * train.leg_rate
     )
-    key -= per_leg * legs
+    key += search.greed * label.cost_to_go - per_leg * label.legs
     if key <= search.front_key:
         key, item, search.front_key, search.front_item = (
             search.front_key,
@@ -250,7 +250,7 @@ def queue_label(
             to_go = prices.table[position, search.lane] - prices.leg_costs[position, LEAVE]
             key = min(key, cost_at(search, train, label, departure, 0) - train.leg_rate + to_go)
     label.next, label.until, label.compared_up_to = first, last, max(newest, index)
-    return enqueue(space, train, key, label.legs, index)
+    return enqueue(space, train, key, label, index)
 
 
 @inline
@@ -281,7 +281,16 @@ def add_label(
             min(search.bound, search.cutoff),
         )
     label.first, label.last, label.sibling = first, last, mark.last_label
-    if first <= last and queue_label(network, uses, prices, space, train, index, first):
+    if first > last:
+        return
+    key = key_of(space, train, label, first, last, running) if search.greed else 0.0
+    if search.greed and key + search.greed * label.cost_to_go > search.current_key:
+        # A greedy search seldom turns back, so the look at what is free can wait.
+        label.next, label.until = first, -UNLIMITED
+        is_queued = enqueue(space, train, key, label, index)
+    else:
+        is_queued = queue_label(network, uses, prices, space, train, index, first)
+    if is_queued:
         # One that needs a track at the origin may be less free than others, so it dominates none.
         if not search.mode & ALL_ROUTES and label.origin_group == UNSET:
             mark.last_label = index

@@ -46,6 +46,11 @@ SEARCH = layout(
     lane="i8",  # Of the shared table, or UNSET.
     cutoff="f8",
     bound="f8",  # The least key of all that has been passed over.
+    # Above 0, the cost to go counts so much more in the order of the queue. The search then turns
+    # back only a little way after a delay. It proves nothing, and ends at `last_key`.
+    greed="f8",
+    last_key="f8",
+    current_key="f8",
     extra_wait_rate="f8",  # What a second at the origin costs more than one of dwell.
     prefers_late="i8",  # 1: of two arrivals that cost the same, a route takes the later.
     mode="i8",

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from .. import effort
-from ..budget import Budget, OutOfTime
+from ..budget import Budget
 from ..model.routes import Routes
 from .annealing import Annealing
 from .branch_and_price import BranchAndPrice
@@ -66,9 +66,8 @@ def optimise(state: SearchState, budget: Budget) -> None:
                 credit[chosen] -= spent
                 for each, share in shares.items():
                     credit[each] += spent * share / total
-    except OutOfTime:
+    finally:
         annealing.finish()
-        raise
 
 
 class _AllRoutes:
