@@ -191,7 +191,7 @@ def test_misfits_are_enough_to_make_room_for_new_fixed_trains_and_each_has_a_fau
         plan, beside = valid_plan(before, dice), IncrementalVerifier(before, Subthreads(before))
         for train, legs in plan:
             beside.add(train, legs, is_run=True)
-        beside.set_closures(problem.possessions, problem.fixed_trains)
+        beside.set_fixed_trains(problem.fixed_trains)
         order = [train.id for train, _ in plan]
         misfits = beside.find_misfits([], problem.fixed_trains, order, None)
         faults = Verifier(problem).verify_runs([run_of(*each) for each in plan])
@@ -202,7 +202,7 @@ def test_misfits_are_enough_to_make_room_for_new_fixed_trains_and_each_has_a_fau
 
         # And back: the trains that are gone from the problem are in nobody's way.
         beside = IncrementalVerifier(problem, Subthreads(problem))
-        beside.set_closures(before.possessions, before.fixed_trains)
+        beside.set_fixed_trains(before.fixed_trains)
         assert not beside.find_faults([t for t, _ in plan], [run_of(*each) for each in plan], None)
     assert displaced > 25
 

@@ -1,5 +1,6 @@
 """A timetable in force, compiled for questions about what else would fit."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import DwellRule, FixedTrain, Possession, Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Timetable, UnscheduledTrain
-from railthread_server.rules import Subthreads, Verifier, find_faults, inside
+from railthread_server.rules import Subthreads, Verifier, find_faults, inside, lengthened_legs
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
@@ -43,22 +44,18 @@ class InForce:
         stated = {run.train_id: run.legs for run in timetable.runs}
         stranded = {t.train_id: t.begun_legs for t in timetable.unscheduled if t.begun_legs}
         known = Subthreads(problem)
-        legs = {
-            id: [known.get(leg.id) or leg for leg in each]
-            for id, each in (stated | stranded).items()
-        }
+        legs = stated | stranded
         self._owners: list[str] = []  # Uses refer to these by position, so none is ever taken out.
         self._uses: dict[str, Records] = {}
         self.verifier = IncrementalVerifier(problem, known)
         self.set_dwell_rules(problem.dwell_rules)
         for train in problem.trains:
             if train.id in legs:
-                self._record(train, legs[train.id], is_run=train.id not in stranded)
-        self.occupancy = self.catalogue.closures.plus(self.held.uses)
-
-    @property
-    def held(self) -> Held:
-        return Held(join_uses(self._uses.values()), self._owners)
+                # The timetable is valid, so any arrival that it states is right.
+                in_full = lengthened_legs(known, train, legs[train.id], now=math.inf)
+                self._record(train, in_full, is_run=train.id not in stranded)
+        self.occupancy = self.catalogue.closures.plus(join_uses(self._uses.values()))
+        self.held = Held(self.occupancy, self._owners)
 
     def has_legs(self, train_id: str) -> bool:
         return train_id in self._uses
@@ -74,13 +71,15 @@ class InForce:
             self.occupancy.remove(uses)
             self.verifier.remove(train_id)
 
-    def set_closures(
-        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
-    ) -> None:
+    def set_possessions(self, possessions: Sequence[Possession]) -> None:
         """Take these in place of the problem's."""
-        self.catalogue = self.catalogue.with_closures(possessions, fixed_trains)
-        self.occupancy = self.catalogue.closures.plus(self.held.uses)
-        self.verifier.set_closures(self.catalogue.possessions, self.catalogue.fixed_trains)
+        self.occupancy.exchange(*self.catalogue.set_possessions(possessions))
+        self.verifier.set_possessions(possessions)
+
+    def change_fixed_trains(self, gone_ids: Iterable[str], trains: Iterable[FixedTrain]) -> None:
+        """Remove some fixed trains, and then add some."""
+        self.occupancy.exchange(*self.catalogue.change_fixed_trains(gone_ids, trains))
+        self.verifier.set_fixed_trains(self.catalogue.fixed_trains.values())
 
     def set_dwell_rules(self, rules: Sequence[DwellRule]) -> None:
         """Take these in place of the problem's. They may differ only in rules that name a train."""

@@ -46,11 +46,11 @@ class IncrementalVerifier:
         self._subthreads, self._occupancy = subthreads, self._verifier.occupancy
         self._placed: dict[str, tuple[Chain, bool]] = {}
 
-    def set_closures(
-        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
-    ) -> None:
+    def set_possessions(self, possessions: Iterable[Possession]) -> None:
         self._verifier.run_rules.set_possessions(possessions)
-        self._occupancy.set_fixed_trains(fixed_trains)
+
+    def set_fixed_trains(self, trains: Iterable[FixedTrain]) -> None:
+        self._occupancy.set_fixed_trains(trains)
 
     def set_dwell_rules(self, rules: Iterable[DwellRule]) -> None:
         self._verifier.run_rules.set_dwell_rules(rules)
@@ -96,12 +96,18 @@ class IncrementalVerifier:
 
         Of two that break a rule at the same moment, the later in `order` gets the blame.
         """
-        occupancy, suspects = self._occupancy, {*train_ids}
+        occupancy, suspects, closed = self._occupancy, {*train_ids}, set[str]()
         for obstacle in *obstacles, *(self._placed[id][0] for id in suspects & self._placed.keys()):
             if isinstance(obstacle, Possession):
                 ends = edge(obstacle.station_a, obstacle.station_b)
                 period = obstacle.start_time.seconds, obstacle.end_time.seconds
-                suspects.update(occupancy.trains_between(ends, *period))
+                closed.update(
+                    use.train_id
+                    for use in occupancy.uses_between(ends, *period)
+                    if not use.leg.begun
+                    and use.leg.departure >= seconds_of(now)
+                    and self._verifier.run_rules.closure_of(use.leg) is not None
+                )
             else:
                 suspects.update(occupancy.trains_near(obstacle))
         placed = [self._placed[each] for each in order if each in suspects and each in self._placed]
@@ -115,7 +121,7 @@ class IncrementalVerifier:
             for chain in chains:
                 occupancy.add(chain)
         places = (re.match(r"runs\[(\d+)\]", each.field) for each in faults)
-        return {runs[int(place[1])].train_id for place in places if place}
+        return closed | {runs[int(place[1])].train_id for place in places if place}
 
     def _chain(self, train: Train, stated: Sequence[Subthread], *, begun: bool) -> Chain:
         legs = []

@@ -42,7 +42,7 @@ class Occupancy:
         self.layout = Layout(problem)
         self.next_turn = 0
         self._timelines: dict[Resource, _Timeline] = {}
-        self._chains: dict[int, tuple[Chain, int]] = {}
+        self._chains: dict[int, tuple[Chain, list[tuple[Resource, Use]]]] = {}
         self._given_fixed = {train.id: train for train in problem.fixed_trains}
         self._fixed = self._index(problem.fixed_trains)
 
@@ -62,8 +62,8 @@ class Occupancy:
 
     def add(self, chain: Chain) -> list[tuple[Resource, Use]]:
         """Record a chain, and return its uses."""
-        self._chains[id(chain.legs)] = chain, self.next_turn
         uses = self._uses_of(chain, self.next_turn)
+        self._chains[id(chain.legs)] = chain, uses
         self.next_turn += 1
         for resource, use in uses:
             if (timeline := self._timelines.get(resource)) is None:
@@ -74,7 +74,7 @@ class Occupancy:
         return uses
 
     def remove(self, chain: Chain) -> None:
-        for resource, use in self._uses_of(*self._chains.pop(id(chain.legs))):
+        for resource, use in self._chains.pop(id(chain.legs))[1]:
             timeline = self._timelines[resource]
             del timeline[bisect_left(timeline, use)]
 
@@ -115,12 +115,11 @@ class Occupancy:
             near = self.scheduled(getattr(resource, "rival", resource), start, end)
             yield from (use.train_id for use in near if use.end > start)
 
-    def trains_between(self, ends: Edge, start: int, end: int) -> Iterator[str]:
-        """Yield the scheduled trains that run between two stations, on any track, in a period."""
+    def uses_between(self, ends: Edge, start: int, end: int) -> Iterator[Use]:
+        """Yield what `scheduled` returns for each track between two stations."""
         for resource in self._timelines:
             if isinstance(resource, Track) and resource.ends == ends:
-                near = self.scheduled(resource, start, end)
-                yield from (use.train_id for use in near if use.leg.arrival > start)
+                yield from self.scheduled(resource, start, end)
 
     def _index(self, trains: Sequence[FixedTrain]) -> list["FixedUses"]:
         if not trains:

@@ -274,11 +274,11 @@ class RunRules:
 
     def _possessions(self, chain: Chain) -> Iterator[Fault]:
         for index, leg in enumerate(chain.legs if self._closures else ()):
-            if not leg.begun and (closure := self._closure_of(leg)) is not None:
+            if not leg.begun and (closure := self.closure_of(leg)) is not None:
                 predicate = f"takes {quote(leg.id)}, which possessions[{closure}] closes"
                 yield chain.fault(index, "TRACK_CLOSED", predicate)
 
-    def _closure_of(self, leg: Leg) -> int | None:
+    def closure_of(self, leg: Leg) -> int | None:
         """Return the index of a possession that overlaps the leg, or None."""
         for track in (leg.track, "") if leg.track else (_ANY_TRACK,):
             starts, latest_ends = self._closures.get((edge(leg.start, leg.end), track), ([], []))

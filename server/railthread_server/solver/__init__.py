@@ -9,7 +9,7 @@ from .budget import Budget, OutOfTime, Statistics
 from .explain.explanations import Held
 from .groups import solve_as_flow
 from .improving import SearchLimit, improve
-from .kernels.arrays import COMMITTED, HELD_TRAIN, UNSET, Flags, Floats, Ints, Records
+from .kernels.arrays import ARC_SHIFT, COMMITTED, HELD_TRAIN, UNSET, Flags, Floats, Ints, Records
 from .model.catalogue import Catalogue, TooManySubthreads
 from .model.cost_scale import cost_bound_from
 from .model.instance import Commitments, Instance
@@ -29,6 +29,7 @@ from .timetables import TimetableWriter
 from .warming import warm_up
 
 __all__ = [
+    "ARC_SHIFT",
     "COMMITTED",
     "HELD_TRAIN",
     "NO_ROUTES",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railthread_server.solver import (
+    ARC_SHIFT,
     Budget,
     Flags,
     Floats,
@@ -43,7 +44,8 @@ def lp_gap(state: SearchState, lp: LpDuals) -> float:
 def possible_trains(instance: Instance, budget: Budget) -> Ints:
     """The trains that could run alone if every subthread had a double."""
     everyone = np.arange(len(instance.trains))
-    return initial_state(instance.with_doubles(), everyone, instance.closures, budget)[0].trains
+    doubled = instance.with_doubles().without_track_bound_groups()
+    return initial_state(doubled, everyone, instance.closures, budget)[0].trains
 
 
 def subthread_duals(
@@ -66,17 +68,21 @@ def subthread_duals(
     least_dual = state.instance.scale.pricing_tolerance(len(state.trains))
     is_free = state.occupancy.may_be_free(legs) & (duals > least_dual)
     worth = dict(zip(legs[is_free].tolist(), duals[is_free].tolist(), strict=True))
+    own_duals = dict(worth)
     complete, has_all_in_gap = False, lp_gap(state, lp) < least_gain
     with suppress(OutOfTime):
         pricing = _DoublesPricing(state, lp, budget)
         for routes, gains, which in pricing.gaining_routes(tolerance, surcharge):
             taken = routes.leg[which].tolist()
             for leg, gain in zip(taken, gains[routes.route_of_leg[which]].tolist(), strict=True):
-                worth[leg] = max(worth.get(leg, 0.0), gain)
+                worth[leg] = max(worth.get(leg, 0.0), own_duals.get(leg, 0.0) + gain)
         complete = pricing.has_listed_all
         if complete and not has_all_in_gap and (within := pricing.legs_within_gap()) is not None:
             worth, has_all_in_gap = dict.fromkeys(within.tolist(), least_dual) | worth, True
-    legs, duals = np.fromiter(worth, np.int64), np.fromiter(worth.values(), float)
+    # One double serves a train whichever allowances it needs.
+    plain = state.instance.catalogue.without_allowances(np.fromiter(worth, np.int64))
+    legs, position = np.unique(plain, return_inverse=True)
+    np.maximum.at(duals := np.zeros(len(legs)), position, np.fromiter(worth.values(), float))
     return Candidates(legs, duals, complete, has_all_in_gap)
 
 
@@ -92,25 +98,28 @@ class _DoublesPricing:
     ) -> Iterator[tuple[Routes, Floats, Flags]]:
         """Routes that a double could open, what each would gain, and which entries to double."""
         state, instance, trains = self._state, self._state.instance, self._state.trains
-        has_stops, doubled = (
-            instance.trains["stop_count"][trains] > 0,
-            instance.with_doubles(surcharge),
-        )
-        if not len(trains) or not (has_stops.any() or state.occupancy.count):
+        if not len(trains):
             return
-        least, duals = self._least_values, self._lp.duals
+        doubled, duals = instance.with_doubles(surcharge), self._lp.duals
+        # No dual shows that a train which comes back by its own track is in its own way, nor that a
+        # double would lead to another group of station tracks.
+        meets_itself = (
+            instance.trains["stop_count"][trains] > 0
+        ) & instance.catalogue.has_conflicts
+        is_regrouped = np.logical_or(*instance.catalogue.regrouped.values())
+        if (listed := meets_itself | is_regrouped.any()).any():
+            loosest, least = doubled.without_track_bound_groups(), self._least_values
+            pricer = Pricer(loosest, trains[listed], state.occupancy, self._budget)
+            if found := pricer.enumerate(duals, (least - tolerance)[listed], _MOST_ROUTES):
+                routes, values = found
+                gains = least[np.searchsorted(trains, routes.train)] - values + surcharge
+                clashes = ~instance.keep_limits(routes)[routes.route_of_leg]
+                yield routes, gains, clashes | is_regrouped[routes.leg >> ARC_SHIFT]
+            self.has_listed_all = found is not None
+        if not state.occupancy.count:
+            return
 
-        if has_stops.any() and instance.catalogue.has_conflicts:
-            # A train that comes back by its own track can be in its own way, as no dual shows.
-            pricer = Pricer(doubled, trains[has_stops], state.occupancy, self._budget)
-            if not (found := pricer.enumerate(duals, (least - tolerance)[has_stops], _MOST_ROUTES)):
-                self.has_listed_all = False
-                return
-            clashes = ~instance.keep_limits(found[0])
-            routes, values = found[0][clashes], found[1][clashes]
-            gains = least[np.searchsorted(trains, routes.train)] - values + surcharge
-            yield routes, gains, np.ones(len(routes.leg), np.bool_)
-
+        least = self._least_values
         pricer, tried = Pricer(doubled, trains, state.occupancy, self._budget), trains[:0]
         while len(
             routes := (priced := pricer.price(duals, least - tolerance, bans_on(tried))).routes
@@ -130,7 +139,8 @@ class _DoublesPricing:
         if not np.isfinite(lp.bound):
             return None
         dearest = self._least_values + lp_gap(state, lp)
-        pricer = Pricer(state.instance.with_doubles(), state.trains, state.occupancy, self._budget)
+        doubled = state.instance.with_doubles().without_track_bound_groups()
+        pricer = Pricer(doubled, state.trains, state.occupancy, self._budget)
         found = pricer.enumerate(lp.duals, dearest, _MOST_ROUTES)
         return np.unique(found[0].leg) if found else None
 

@@ -117,11 +117,11 @@ def _one_for_each_departure(instance: Instance, occupancy: Occupancy) -> Iterato
     )
     _, leaving = instance.catalogue.leaving(*np.array([[train["origin"], *period]]).T)
     leaving = leaving[instance.may_take(0, leaving)]
-    departures, is_free = (
-        instance.catalogue.records(leaving)["departure"],
-        occupancy.may_be_free(leaving),
+    free = np.unique(instance.catalogue.without_allowances(leaving[occupancy.may_be_free(leaving)]))
+    departures, of_free = (
+        instance.catalogue.records(each)["departure"] for each in (leaving, free)
     )
-    for time in np.sort(np.r_[departures[is_free], np.unique(departures)]).tolist():
+    for time in np.sort(np.r_[of_free, np.unique(departures)]).tolist():
         copy = Train()
         copy.CopyFrom(instance.problem.trains[0])
         copy.ready_time.seconds = time + instance.catalogue.epoch

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
+from uuid import uuid4
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +12,7 @@ from railthread.v1.planning_pb2 import Bottleneck
 from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread_server.solver import (
     HELD_TRAIN,
+    UNSET,
     Budget,
     Catalogue,
     Instance,
@@ -18,7 +20,6 @@ from railthread_server.solver import (
     Occupancy,
     Routes,
     SearchState,
-    join_uses,
 )
 
 from .candidates import Candidates, lp_gap
@@ -73,7 +74,8 @@ class CapacityTrials:
             trial = self._search(instance, occupancy, plan, budget.part(_TRIAL_SHARE))
             bottleneck = self._measure(trial, subthread, hour)
             self.complete &= bottleneck.proved
-            if _gain(bottleneck) > to_beat and double in trial.incumbent.leg:
+            is_taken = double in instance.catalogue.without_allowances(trial.incumbent.leg)
+            if _gain(bottleneck) > to_beat and is_taken:
                 found[place] = bottleneck
                 ranked = sorted(found.values(), key=_gain, reverse=True)[:wanted]
         if not self._has_all_in_gap:
@@ -115,40 +117,61 @@ class CapacityTrials:
         problem, ids = _with_doubles(base.instance, self._candidates)
         instance = Instance(problem, Catalogue(problem), base.instance.commitments)
         new, incumbent = instance.catalogue, base.incumbent
-        legs = np.array(new.legs(map(old.message, incumbent.leg.tolist())), np.int64)
-        plan, doubles = (
-            instance.routes(incumbent.train, incumbent.lengths, legs),
-            [*map(new.leg, ids)],
+        plan = instance.unchecked_routes(
+            {
+                train: new.legs(map(old.message, incumbent.legs_of(route).tolist()))
+                for route, train in enumerate(incumbent.train.tolist())
+            }
         )
-        # Both catalogues number their places alike. Each double is taken until its turn comes.
         held = base.occupancy.listed()
-        occupancy = new.closures.plus(held[held["cause"] == HELD_TRAIN])
+        held = held[held["cause"] == HELD_TRAIN]
+        held["place"] = new.places_of(old)[held["place"]]
+        occupancy, doubles = new.closures.plus(held), [*map(new.leg, ids)]
         is_open = occupancy.may_be_free(np.array(doubles))
-        uses = [new.uses_of([new.message(double)], 0) for double in doubles]
-        occupancy.add(join_uses(uses))
+
+        def set_free(position: int, is_free: bool) -> None:
+            if new.series_of(doubles[position]) is not None:
+                return new.narrow_series(ids[position], keeps_it=is_free)
+            uses = new.uses_of([new.message(doubles[position])], 0)
+            uses["is_upward"] = UNSET  # With no direction, it makes no crossing move.
+            return occupancy.remove(uses) if is_free else occupancy.add(uses)
+
+        for position in range(len(doubles)):
+            set_free(position, False)
         for position in np.flatnonzero(is_open).tolist():
-            occupancy.remove(uses[position])
+            set_free(position, True)
             yield self._candidates[position], instance, occupancy, plan, doubles[position]
-            occupancy.add(uses[position])
+            set_free(position, False)
 
 
 def _with_doubles(instance: Instance, legs: list[int]) -> tuple[Problem, list[str]]:
-    """The instance's problem with doubles of some subthreads, and the ids of those."""
+    """The instance's problem with doubles of some subthreads, and the ids of those.
+
+    Only a member can have allowances, so its whole series gets a twin. That needs a named track,
+    which stands for none: no rule names it, and any possession of its stations closes it.
+    """
     catalogue = instance.catalogue
     problem = Problem()
     problem.CopyFrom(catalogue.problem)
     del problem.trains[:], problem.possessions[:], problem.fixed_trains[:]
     problem.trains.extend(instance.problem.trains)
     problem.possessions.extend(catalogue.possessions)
-    problem.fixed_trains.extend(catalogue.fixed_trains)
-    # No member's id ends like this, and no listed subthread's id is as long.
-    too_long = "+" * max((len(leg.id) for leg in problem.subthreads), default=1)
-    ids = {}
+    problem.fixed_trains.extend(catalogue.fixed_trains.values())
+    unique = uuid4().hex
+    for closure in catalogue.possessions:
+        problem.possessions.append(closure)
+        problem.possessions[-1].track = unique
+    ids, twins = {}, set()
     for leg in legs:
-        problem.subthreads.append(catalogue.message(leg))
-        double = problem.subthreads[-1]
-        ids[double.id] = double.id + too_long
-        double.id, double.track = ids[double.id], ""
+        original = catalogue.message(leg)
+        ids[original.id] = unique + original.id
+        if (series := catalogue.series_of(leg)) is None:
+            problem.subthreads.append(original)
+            problem.subthreads[-1].id, problem.subthreads[-1].track = ids[original.id], ""
+        elif series not in twins:
+            twins.add(series)
+            problem.series.append(twin := catalogue.problem.series[series])
+            problem.series[-1].id, problem.series[-1].track = unique + twin.id, unique
     for rule in catalogue.problem.dwell_rules:
         if rule.subthread_id in ids:
             problem.dwell_rules.append(rule)

@@ -7,7 +7,7 @@ from railthread.v1.plan_service_pb2 import Booking
 from railthread.v1.planning_pb2 import OfferRoutesRequest, OfferRoutesResponse
 from railthread.v1.problem_pb2 import Train
 from railthread.v1.timetable_pb2 import Run
-from railthread_server.rules import InvalidInput, quote
+from railthread_server.rules import CAUSED_BY_OTHERS, InvalidInput, quote
 from railthread_server.rules.faults import fault
 
 from ..in_force import InForce
@@ -17,15 +17,6 @@ from .draft import Draft
 from .loaded import LoadedPlan
 from .refusals import NoLongerFree, NoRoute
 from .runs import write_run
-
-# The faults that a change by someone else can give to legs that were on offer.
-_CAUSED_BY_OTHERS = {
-    "FIXED_TRAIN_CONFLICT",
-    "STATION_FULL",
-    "SUBTHREAD_CONFLICT",
-    "SUBTHREAD_SHARED",
-    "TRACK_CLOSED",
-}
 
 
 def free_run(plan: LoadedPlan, draft: Draft, booking: Booking) -> Run:
@@ -48,7 +39,7 @@ def best_offer(in_force: InForce, draft: Draft, train: Train) -> OfferRoutesResp
 
 def run_on_legs(plan: LoadedPlan, draft: Draft, booking: Booking) -> Run:
     """Return the run on a booking's legs, which must exist and not have left. It is unverified."""
-    found, faults = plan.resolver.resolve("legs", booking.legs)
+    found, faults = plan.resolver.resolve("legs", booking.legs, booking.train)
     refuse(faults)
     legs = [leg.subthread for leg in found]
     if gone := draft.begun(legs):
@@ -58,7 +49,7 @@ def run_on_legs(plan: LoadedPlan, draft: Draft, booking: Booking) -> Run:
 
 def refusal_of_legs(faults: Sequence[Fault]) -> InvalidInput | NoLongerFree:
     """Return the error for the verifier's faults in a timetable whose first run is a booking."""
-    if own := [each for each in faults if each.code not in _CAUSED_BY_OTHERS]:
+    if own := [each for each in faults if each.code not in CAUSED_BY_OTHERS]:
         return InvalidInput(
             fault(each.field.removeprefix("runs[0]."), each.code, each.description) for each in own
         )

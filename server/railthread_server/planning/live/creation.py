@@ -32,12 +32,14 @@ def first_revision(request: CreatePlanRequest) -> Revision:
     draft = Draft(empty, now)
     resolver = LegResolver(problem, now.seconds if now else -math.inf)
     for run in timetable.runs:
-        legs = [leg.subthread for leg in resolver.resolve("", run.legs)[0]]
-        draft.put(write_run(problem, draft.trains[run.train_id], legs))
+        train = draft.trains[run.train_id]
+        legs = [leg.subthread for leg in resolver.resolve("", run.legs, train)[0]]
+        draft.put(write_run(problem, train, legs))
     for entry in map(copy_of, timetable.unscheduled):
-        for stated, leg in zip(
-            entry.begun_legs, resolver.resolve("", entry.begun_legs)[0], strict=True
-        ):
+        begun, _ = resolver.resolve(
+            "", entry.begun_legs, draft.trains[entry.train_id], stranded=True
+        )
+        for stated, leg in zip(entry.begun_legs, begun, strict=True):
             stated.CopyFrom(copy_of(leg.subthread))
         draft.put(entry)
     revision = draft.revision_from(empty)

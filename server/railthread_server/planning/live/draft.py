@@ -12,7 +12,7 @@ from railthread import PlanCopy
 from railthread.v1.plan_service_pb2 import Plan, Revision
 from railthread.v1.planning_pb2 import Change
 from railthread.v1.problem_pb2 import Problem, Subthread
-from railthread.v1.timetable_pb2 import Run, Timetable, UnscheduledTrain
+from railthread.v1.timetable_pb2 import Run, UnscheduledTrain
 from railthread_server.comparison import PreviousLegs, find_changes
 
 from .runs import totals_after
@@ -56,11 +56,6 @@ class Draft(PlanCopy):
         del self.trains[train_id]
         self.runs.pop(train_id, None)
         self.unscheduled.pop(train_id, None)
-
-    def timetable_without_totals(self) -> Timetable:
-        """Return the runs and unscheduled trains alone, since edits leave the totals stale."""
-        whole = self.timetable()
-        return Timetable(runs=whole.runs, unscheduled=whole.unscheduled)
 
     def revision_from(self, plan: PlanCopy, forced_ids: Collection[str] = ()) -> Revision:
         """Return the revision that takes `plan` to this draft."""

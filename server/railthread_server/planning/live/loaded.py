@@ -25,6 +25,7 @@ class LoadedPlan:
         self.copy = copy
         self.subthreads = Subthreads(copy.railway)
         self._in_force: tuple[InForce, Draft] | None = None
+        self._compiled_revision: int | None = None  # None while that is of a draft.
 
     @cached_property
     def resolver(self) -> LegResolver:
@@ -36,6 +37,9 @@ class LoadedPlan:
 
         The trains in `without` are left out.
         """
+        revision = None if plan or without else self.copy.revision
+        if self._in_force and revision and revision == self._compiled_revision:
+            return self._in_force[0]
         wanted = Draft(plan or self.copy)
         for train_id in without:
             wanted.remove(train_id)
@@ -44,9 +48,7 @@ class LoadedPlan:
             _update(in_force := last[0], last[1], wanted)
         else:
             in_force = InForce(wanted.problem(), wanted.timetable())
-            # Its own messages are quicker to recognise than equal ones.
-            in_force.set_closures(wanted.possessions, wanted.fixed_trains.values())
-        self._in_force = in_force, wanted
+        self._in_force, self._compiled_revision = (in_force, wanted), revision
         return in_force
 
     def network(self) -> KnownNetwork:
@@ -63,8 +65,11 @@ class LoadedPlan:
 
 
 def _update(in_force: InForce, old: Draft, new: Draft) -> None:
-    if new.possessions != old.possessions or new.fixed_trains != old.fixed_trains:
-        in_force.set_closures(new.possessions, new.fixed_trains.values())
+    if new.possessions != old.possessions:
+        in_force.set_possessions(new.possessions)
+    if new.fixed_trains != old.fixed_trains:
+        gone = differing(old.fixed_trains, new.fixed_trains)
+        in_force.change_fixed_trains(gone, differing(new.fixed_trains, old.fixed_trains).values())
         if not new.railway.network.stations:
             in_force.network = KnownNetwork(new.problem())
     if new.dwell_rules != old.dwell_rules:

@@ -8,11 +8,11 @@ from railthread.v1.options_pb2 import Options
 from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.problem_pb2 import Train
 from railthread.v1.timetable_pb2 import Run
-from railthread_server.rules import InvalidInput
+from railthread_server.rules import quote
 from railthread_server.solver import Budget
 from railthread_server.time_limits import may_move_others
 
-from ..replanning.history import History
+from ..replanning.history import History, Journey, check_fixed_route
 from ..replanning.replan import Replanning
 from ..time_limits import start_budget
 from ..verification import Unverified
@@ -59,12 +59,8 @@ def replanned(
     for run in (start or {}).values():
         part.put(run)
     problem = around.problem_for(part.trains.values())
-    ids = dict.fromkeys(leg.id for train_id in part.trains for leg in legs_of(part, train_id))
-    problem.subthreads.extend(filter(None, map(plan.subthreads.get, ids)))
-    try:
-        history = History(problem, part.timetable_without_totals(), draft.now)
-    except InvalidInput as error:
-        raise Refused(error.faults[0].description) from None
+    journeys = {each: _journey(part, each) for each in part.trains if legs_of(part, each)}
+    history = History(journeys, draft.now)
     replanning = Replanning(problem, history, request.change_penalty, around.catalogue, around)
     has_time = may_move_others(request) or request.options.HasField("time_limit")
     effort = math.inf if has_time else _FORCED_POLISHING_EFFORT
@@ -86,6 +82,21 @@ def replanned(
     for entry in timetable.unscheduled:
         result.put(entry)
     return result
+
+
+def _journey(draft: Draft, train_id: str) -> Journey:
+    """Raises Refused if the train has been amended to deny the way that it has come."""
+    train, legs = draft.trains[train_id], list(legs_of(draft, train_id))
+    begun = draft.begun(legs)
+    journey = Journey("", train_id in draft.runs, legs, begun, legs[len(begun) :])
+    if begun and (start := begun[0].from_station) != train.origin:
+        raise Refused(
+            f"Train {quote(train_id)} starts at {quote(start)}, not at its origin "
+            f"{quote(train.origin)}. That leg has begun, so it cannot be replanned."
+        )
+    for fault in check_fixed_route(train, journey):
+        raise Refused(fault.description)
+    return journey
 
 
 def _ranked(draft: Draft, movable: Collection[str], booked: Collection[str]) -> dict[str, Train]:

@@ -45,6 +45,8 @@ class NearestSearch:
                 -stops["earliest_departure"].max(initial=0),
             ]
         )
+        self._tick = instance.catalogue.tick or 1
+        self._too_little: list[Ints] = []  # The slacks with which there is no route.
         self._horizon = instance.catalogue.span
         if problem.HasField("horizon_end_time"):
             self._horizon = problem.horizon_end_time.seconds - instance.catalogue.epoch
@@ -63,17 +65,27 @@ class NearestSearch:
         return self._describe(legs)
 
     def _with_least(self, times: list[int], legs: Ints) -> Ints:
-        """Bisect one slack for some times, while the others miss no more than with `legs`."""
-        slack, too_little = self._misses(legs), -1
-        while (enough := self._misses(legs)[times].max()) > too_little + 1:
-            slack[times] = tried = (enough + too_little) // 2
+        """Bisect one slack for some times, while the others miss no more than with `legs`.
+
+        A route that leaves some of its slack unused is often the nearest, so that is tried next.
+        """
+        slack, too_little, may_be_nearest = self._misses(legs), -1, False
+        enough = slack[times].max()
+        while enough > too_little + 1:
+            slack[times] = tried = enough - 1 if may_be_nearest else (enough + too_little) // 2
             if (nearer := self._route(slack)) is None:
                 too_little = tried
             else:
-                legs = nearer
+                legs, enough = nearer, self._misses(nearer)[times].max()
+                may_be_nearest = not may_be_nearest and enough <= tried - self._tick
         return legs
 
     def _route(self, slack: Ints) -> Ints | None:
+        usable = slack.copy()  # No route has a time between two ticks.
+        usable[:_STOP_ARRIVAL] -= (self._allowed + slack)[:_STOP_ARRIVAL] % self._tick
+        usable[_STOP_ARRIVAL:] *= len(self._stops) > 0
+        if any((usable <= known).all() for known in self._too_little):
+            return None
         if self._ranker.is_out_of_time():
             return None  # The bisections then end at once, with the nearest route so far.
         train = self._ranker.train.copy()
@@ -84,7 +96,9 @@ class NearestSearch:
         train["earliest_arrival"] -= slack[_TOO_EARLY]
         train["stop_arrival_extra"] = slack[_STOP_ARRIVAL]
         train["stop_departure_cut"] = slack[_STOP_DEPARTURE]
-        return next(iter(self._ranker.cheapest(train, 1)), None)
+        if not (routes := self._ranker.cheapest(train, 1)):
+            self._too_little.append(usable)
+        return next(iter(routes), None)
 
     def _misses(self, legs: Ints) -> Ints:
         subthreads, stops = self._instance.catalogue.records(legs), self._stops

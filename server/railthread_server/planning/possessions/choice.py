@@ -22,7 +22,7 @@ from railthread_server.solver import (
     SearchState,
 )
 
-from ..replanning.history import History
+from ..replanning.history import History, read_history
 from ..replanning.replan import SEARCH_SHARE, Replanning
 from ..requests import check_change_penalty, check_inferred_track, check_options, missing, refuse
 from ..time_limits import reserve_for_writing, start_budget
@@ -88,7 +88,7 @@ def _baseline(
     base, answer = replanning.solve(request.options, budget)
     if request.HasField("timetable"):
         return replanning, base, answer
-    history = History(request.problem, answer.timetable)
+    history = read_history(request.problem, answer.timetable)
     replanning = Replanning(request.problem, history, 0, replanning.instance.catalogue)
     in_force = SearchState(
         replanning.instance, base.trains, base.occupancy, replanning.instance.planned
@@ -122,7 +122,7 @@ def _admit(request: FindPossessionWindowRequest) -> History:
     if problem_faults:
         raise InvalidInput(own + problem_faults)
     try:
-        history = History(request.problem, request.timetable)
+        history = read_history(request.problem, request.timetable)
     except InvalidInput as error:
         raise InvalidInput(own + error.faults) from None
     refuse(own)

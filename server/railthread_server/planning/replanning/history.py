@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,26 +32,35 @@ class Journey:
     ahead: list[Subthread] | None  # The others as they are now. None if any is gone.
 
 
+@dataclass(frozen=True)
 class History:
-    """Reads a timetable for a valid problem. Raises InvalidInput if it cannot be continued."""
+    journeys: Mapping[str, Journey]  # By train id.
+    now: Timestamp | None
+    pinned: Collection[str] = ()
 
-    def __init__(
-        self,
-        problem: Problem,
-        timetable: Timetable,
-        now: Timestamp | None = None,
-        pinned_train_ids: Sequence[str] = (),
-    ) -> None:
+
+def read_history(
+    problem: Problem,
+    timetable: Timetable,
+    now: Timestamp | None = None,
+    pinned_train_ids: Sequence[str] = (),
+) -> History:
+    """Read a timetable for a valid problem. Raises InvalidInput if it cannot be continued."""
+    reader = _Reader(problem, now)
+    refuse(reader.read(timetable), reader.check_rules(pinned_train_ids))
+    return History(reader.journeys, now, set(pinned_train_ids))
+
+
+class _Reader:
+    def __init__(self, problem: Problem, now: Timestamp | None) -> None:
         self.now = now
-        self.pinned = set(pinned_train_ids)
         self.journeys: dict[str, Journey] = {}
         self._problem = problem
         self._stated_ids: set[str] = set()
         self._trains = {train.id: train for train in problem.trains}
         self._now = now.seconds if now else -math.inf
-        refuse(self._read(timetable), self._check_rules(pinned_train_ids))
 
-    def _read(self, timetable: Timetable) -> Iterator[Fault]:
+    def read(self, timetable: Timetable) -> Iterator[Fault]:
         entries = [
             (f"{kind}[{index}]", field, entry.train_id, getattr(entry, field))
             for kind, field in (("runs", "legs"), ("unscheduled", "begun_legs"))
@@ -59,7 +68,8 @@ class History:
         ]
         stated = [leg for *_, legs in entries for leg in legs]
         self._stated_ids.update(leg.id for leg in stated)
-        matches = iter(match_legs(self._problem, stated))
+        owners = [train_id for *_, train_id, legs in entries for _ in legs]
+        matches = iter(match_legs(self._problem, stated, owners))
         first_use: dict[str, str] = {}
         for entry, field, train_id, legs in entries:
             path, found = f"timetable.{entry}", list(islice(matches, len(legs)))
@@ -141,10 +151,10 @@ class History:
                     f"journey, make {quote(last.to_station)} its destination."
                 )
                 yield fault(f"{path}.train_id", "UNKNOWN_TRAIN", description)
-        elif not has_arrived(train, journey.begun):
-            yield from _check_fixed_route(train, journey)
+        else:
+            yield from check_fixed_route(train, journey)
 
-    def _check_rules(self, pinned_train_ids: Sequence[str]) -> Iterator[Fault]:
+    def check_rules(self, pinned_train_ids: Sequence[str]) -> Iterator[Fault]:
         """What stays must be possible: begun legs by the rules of history, pinned runs by all."""
         staying, pins, begun, kept = Timetable(), [], [], set()
         for index, train_id in enumerate(pinned_train_ids):
@@ -192,7 +202,9 @@ def has_arrived(train: Train, legs: Sequence[Subthread]) -> bool:
     return is_at_destination and len(find_stops(train, stations)) == len(train.stops)
 
 
-def _check_fixed_route(train: Train, journey: Journey) -> Iterator[Fault]:
+def check_fixed_route(train: Train, journey: Journey) -> Iterator[Fault]:
+    if not train.route or has_arrived(train, journey.begun):
+        return
     for index, (step, leg) in enumerate(zip(train.route, journey.begun, strict=False)):
         if step.to_station != leg.to_station:
             description = (

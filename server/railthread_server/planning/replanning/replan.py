@@ -38,7 +38,7 @@ from ..requests import check_change_penalty, check_options, missing, now_of, ref
 from ..time_limits import reserve_for_writing, start_budget
 from ..verification import verify_timetable
 from .changes import keeps_its_subthreads, list_changes
-from .history import History, has_arrived
+from .history import History, has_arrived, read_history
 
 SEARCH_SHARE = 0.85  # Of the time. The rest is for taking back needless moves.
 
@@ -60,7 +60,7 @@ def _admit(request: ReplanRequest) -> History:
     if basic:
         raise InvalidInput(own + basic)
     try:
-        history = History(
+        history = read_history(
             request.problem, request.timetable, now_of(request), request.pinned_train_ids
         )
     except InvalidInput as error:
@@ -82,7 +82,7 @@ class Replanning:
     ) -> None:
         """`around` has further trains on that catalogue, which stay and are not in the answer.
 
-        With it, the problem need have only its trains' legs, and the caller verifies the answer.
+        With it, the problem needs no subthreads, and the answer is only an unverified timetable.
         """
         self._around = around
         self._problem, self._history, self._penalty = problem, history, change_penalty
@@ -114,7 +114,6 @@ class Replanning:
             extra_priority=dict.fromkeys(self._under_way.tolist(), self._precedence),
         )
         self.instance = Instance(problem, catalogue, commitments)
-        held = around.held if around else Held()
         pinned = self.instance.unchecked_routes(self._fixed)
         self._fixed |= {
             train: pinned.legs_of(at).tolist() for at, train in enumerate(pinned.train.tolist())
@@ -122,16 +121,15 @@ class Replanning:
         uses = [catalogue.uses_of(legs, at, problem.trains[at]) for at, legs in begun.items()]
         own = join_uses([*uses, self.instance.taken_by(pinned)])
         own["cause"] = COMMITTED
-        self._held = Held(join_uses([held.uses, own]), held.train_ids)
         self._occupancy = (around.occupancy if around else catalogue.closures).plus(own)
+        self._held = Held(self._occupancy, around.held.train_ids if around else ())
 
     def with_possession(self, possession: Possession) -> "Replanning":
         """The same with one more possession. Plans of either hold for the other."""
         problem = Problem()
         problem.CopyFrom(self._problem)
         problem.possessions.append(possession)
-        catalogue = self.instance.catalogue
-        catalogue = catalogue.with_closures(problem.possessions, catalogue.fixed_trains)
+        catalogue = self.instance.catalogue.with_possessions(problem.possessions)
         return Replanning(problem, self._history, self._penalty, catalogue)
 
     def solve(
@@ -184,8 +182,9 @@ class Replanning:
         timetable.served_priority_bound = timetable.served_priority + self._priority_gap(state)
         timetable.status = pb.STATUS_OPTIMAL if state.solved else pb.STATUS_FEASIBLE
         timetable.limit_reached = pb.SEARCH_LIMIT_UNSPECIFIED if state.solved else limit
-        if not self._around:
-            verify_timetable(problem, timetable, self._history.now)
+        if self._around:
+            return ReplanResponse(timetable=timetable)
+        verify_timetable(problem, timetable, self._history.now)
 
         planned = self.instance.planned
         allowed = planned.train[self.instance.are_free(planned, self.instance.closures)]

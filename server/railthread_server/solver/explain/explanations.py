@@ -1,6 +1,6 @@
 """Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ import numpy as np
 from railthread.v1 import timetable_pb2 as pb
 
 from ..budget import Budget, OutOfTime
-from ..kernels.arrays import FIXED_TRAIN, HELD_TRAIN, POSSESSION, Ints, Records
+from ..kernels.arrays import BEGUN, FIXED_TRAIN, HELD_TRAIN, POSSESSION, Ints, Record, Records
 from ..model.instance import Instance
-from ..model.occupancy import NO_USES, Occupancy, join_uses
-from ..model.routes import Routes
+from ..model.occupancy import Occupancy
+from ..model.routes import NO_ROUTES, Routes
 from .obstacles import Diagnoser, Diagnosis, Obstacle
 from .wording import Wording, class_of, duration, listed
 
@@ -103,6 +103,18 @@ _WORDS: dict[Obstacle, _Words] = {
     Obstacle.LEGS: _Words(
         pb.REASON_LEG_LIMIT, pb.LIMIT_MAX_LEGS, "has too many legs", "with a leg limit higher by {}"
     ),
+    Obstacle.TURNS: _Words(
+        pb.REASON_TURN,
+        None,
+        "makes a turn that is forbidden, or that takes longer than it can stand",
+        "if it could turn freely at {}",
+    ),
+    Obstacle.NO_TRACKS: _Words(
+        pb.REASON_PHYSICAL_LIMIT,
+        None,
+        "uses a group of station tracks that has none",
+        "with a track for it at {}",
+    ),
     Obstacle.MAX_DWELL: _Words(
         pb.REASON_DWELL_LIMIT,
         pb.LIMIT_MAX_DWELL,
@@ -129,9 +141,9 @@ _COUNTED = Obstacle.LENGTH, Obstacle.MASS, Obstacle.LOOP, Obstacle.STANDING, Obs
 
 
 class Held(NamedTuple):
-    """What the trains occupy that no search may move. The owners are positions in `train_ids`."""
+    """What is taken before any plan, and the ids of the owners of its held trains."""
 
-    uses: Records = NO_USES
+    occupancy: Occupancy | None = None  # None stands for the instance's closures.
     train_ids: Sequence[str] = ()
 
 
@@ -150,12 +162,10 @@ class Explainer:
     ) -> None:
         self._budget = budget or Budget()
         self._instance, self._problem, self._alone = instance, instance.problem, alone
-        self._held, self._words = held, Wording(instance.catalogue.problem)
+        self._held, self._words = held, Wording(instance.catalogue)
         self._route_alone = {train: route for route, train in enumerate(alone.train.tolist())}
         self._without_route: dict[int, pb.UnscheduledTrain] = {}
-        self._taken: tuple[Routes, Records] | None = (
-            None  # The last plan, and its uses and the held.
-        )
+        self._plan, self._taken = NO_ROUTES, held.occupancy or instance.closures
 
     def explain(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
         """Why a train is not in `plan`, which together with the held routes leaves it no room."""
@@ -183,22 +193,13 @@ class Explainer:
         return self._without_route[train]
 
     def _crowded_out(self, train: int, plan: Routes) -> pb.UnscheduledTrain:
-        instance, request = self._instance, self._problem.trains[train]
+        request = self._problem.trains[train]
         legs = self._alone.legs_of(self._route_alone[train])
-        if self._taken is None or self._taken[0] is not plan:
-            self._taken = plan, join_uses([self._held.uses, instance.taken_by(plan)])
-        wanted, taken, occupancy = (
-            self._uses_of(train, legs),
-            self._taken[1],
-            Occupancy(instance.network),
-        )
-        occupancy.add(taken[np.isin(taken["place"], wanted["place"], kind="table")])
-        in_the_way = sorted(
-            set(occupancy.obstacles(wanted, instance.now)[1][["cause", "owner"]].tolist())
-        )
+        found, stations = self._in_the_way(train, legs, self._taken_with(plan))
         holding = [
             self._held.train_ids[owner] if cause == HELD_TRAIN else self._problem.trains[owner].id
-            for cause, owner in in_the_way
+            for cause, owner in sorted(set(found[["cause", "owner"]].tolist()))
+            if cause != FIXED_TRAIN  # It only helps to fill a station.
         ]
         holders = list(dict.fromkeys(holding))
         if not holders:
@@ -210,9 +211,52 @@ class Explainer:
             train_id=request.id,
             reason=pb.REASON_CAPACITY,
             blocking_train_ids=others,
+            blocking_station_ids=stations,
             explanation=f"No route {self._journey(train)} is left free. Its best one, "
-            f"{self._times(legs)}, is held by {listed(names)}.",
+            f"{self._times(legs)}, is held by {listed(names)}{self._lacking_room(stations)}.",
         )
+
+    def _taken_with(self, plan: Routes) -> Occupancy:
+        """Most routes recur in the next plan, so only the others are exchanged."""
+        old, uses_of = self._plan, self._instance.taken_by
+        if plan is not old and len(plan) + len(old):
+            self._taken = self._taken.copy() if old is NO_ROUTES else self._taken
+            self._taken.exchange(uses_of(old.unless_in(plan)), uses_of(plan.unless_in(old)))
+            self._plan = plan
+        return self._taken
+
+    def _in_the_way(self, train: int, legs: Ints, taken: Occupancy) -> tuple[Records, list[str]]:
+        """The uses that block a route, and the stations where they fill a room or cross it."""
+        catalogue, rooms = self._instance.catalogue, self._instance.network.rooms
+        uses, records, stations = self._uses_of(train, legs), catalogue.records(legs), []
+        wanted, found = taken.obstacles(uses, self._instance.now)
+        leg_of_use = np.cumsum(uses["place"] >= len(rooms)) - 1
+        for use, leg, other in zip(uses[wanted], leg_of_use[wanted], found, strict=True):
+            if use["place"] < len(rooms):
+                stations.append(rooms[use["place"]]["station"])
+            elif other["cause"] != POSSESSION:
+                stations += self._crossed_at(records[leg], use, other)
+        return found, [catalogue.station_ids[each] for each in dict.fromkeys(stations)]
+
+    def _crossed_at(self, leg: Record, use: Record, other: Record) -> Iterator[int]:
+        """The ends of a leg at which its move and that of another leg are too close."""
+        network, way = self._instance.network, (other["place"], other["is_upward"])
+        track = network.tracks[use["place"] - len(network.rooms)]
+        bounds = track["first_crossing"], track["first_upward_crossing"], track["end_of_crossings"]
+        for each in network.crossings[bounds[use["is_upward"]] : bounds[use["is_upward"] + 1]]:
+            end = "end" if each["is_arrival"] else "start"
+            later_by = use[end] - other["end" if each["other_is_arrival"] else "start"]
+            behind = 0 if other["cause"] == FIXED_TRAIN else each["buffer"]
+            is_close = -each["margin"] - each["buffer"] < later_by < each["margin"] + behind
+            if is_close and way == (
+                len(network.rooms) + each["other_track"],
+                each["other_is_upward"],
+            ):
+                yield leg[end]
+
+    def _lacking_room(self, station_ids: Sequence[str]) -> str:
+        names = listed([*map(self._words.station, station_ids)])
+        return names and f", and finds no free track or way at {names}"
 
     def _from_diagnosis(self, train: int, diagnosis: Diagnosis) -> pb.UnscheduledTrain:
         request = self._problem.trains[train]
@@ -234,9 +278,12 @@ class Explainer:
         if len(diagnosis.blocked_legs):
             in_the_way = self._fixed_trains_in_the_way(train, diagnosis.blocked_legs)
             result.reason, result.blocking_fixed_train_ids[:] = pb.REASON_FIXED_TRAINS, in_the_way
+            _, stations = self._in_the_way(train, diagnosis.blocked_legs, self._instance.closures)
+            result.blocking_station_ids.extend(stations)
             cause = (
                 f"Every route {journey} is blocked by fixed trains. Its best one without them, "
                 f"{self._times(diagnosis.blocked_legs)}, meets {listed(in_the_way)}"
+                f"{self._lacking_room(stations)}"
             )
             if Obstacle.FIXED_TRAINS in diagnosis.amounts:
                 result.ClearField("relaxations")
@@ -276,6 +323,13 @@ class Explainer:
         if obstacle is Obstacle.FIXED_TRAINS:
             result.blocking_fixed_train_ids.extend(self._fixed_trains_in_the_way(train, legs))
             return remedy.format(f"fixed train {listed(list(result.blocking_fixed_train_ids))}")
+        if obstacle in (Obstacle.TURNS, Obstacle.NO_TRACKS):
+            find = self._barred_turns if obstacle is Obstacle.TURNS else self._closed_groups
+            stations = [self._instance.catalogue.station_ids[each] for each in find(train, legs)]
+            result.blocking_station_ids[:] = dict.fromkeys(
+                [*result.blocking_station_ids, *stations]
+            )
+            return remedy.format(listed([*map(self._words.station, dict.fromkeys(stations))]))
         if obstacle is Obstacle.REPEATS:
             return remedy
         if obstacle is Obstacle.CLASS:
@@ -307,6 +361,24 @@ class Explainer:
             self._instance.catalogue.fixed_trains[each].id
             for each in self._closing(train, legs, FIXED_TRAIN)
         ]
+
+    def _barred_turns(self, train: int, legs: Ints) -> Iterator[int]:
+        """The stations on a route where the train does not stand as long as its turn takes."""
+        network, record = self._instance.network, self._instance.trains[train]
+        came_from, arrival = record["came_from"], record["ready"]
+        for leg in self._instance.catalogue.records(legs):
+            station = network.stations[leg["start"]]
+            turns = network.turns[station["first_turn"] :][: station["turn_count"]]
+            turns = turns[(turns["came_from"] == came_from) & (turns["goes_to"] == leg["end"])]
+            if (turns["min_dwell"] > leg["departure"] - arrival).any():
+                yield leg["start"]
+            came_from, arrival = leg["start"], leg["arrival"]
+
+    def _closed_groups(self, train: int, legs: Ints) -> Iterator[int]:
+        """The stations on a route where the train needs a track of a group that has none."""
+        uses, rooms = self._uses_of(train, legs), self._instance.network.rooms
+        rooms = rooms[uses["place"][(uses["place"] < len(rooms)) & (uses["stretch"] != BEGUN)]]
+        yield from rooms["station"][(rooms["count"] == 0) & (rooms["tail"] > 0)]
 
     def _short_loops(self, train: int, legs: Ints) -> str:
         """The stations on a route where the train stands in a loop that is too short."""

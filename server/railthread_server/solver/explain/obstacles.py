@@ -31,12 +31,14 @@ class Obstacle(Enum):
     LENGTH = auto()
     MASS = auto()
     STANDING = auto()
+    NO_TRACKS = auto()
     TRAVEL = auto()
     ARRIVAL = auto()
     EARLIEST_ARRIVAL = auto()
     STOP_ARRIVAL = auto()
     STOP_DEPARTURE = auto()
     LEGS = auto()
+    TURNS = auto()
     MAX_DWELL = auto()
     MIN_DWELL = auto()
     MIN_STOP = auto()
@@ -54,6 +56,8 @@ _FIELDS = {
     Obstacle.MASS: ("mass_cut", 1),
     Obstacle.LOOP: ("loop_extra", 1),
     Obstacle.STANDING: ("extra_places", 1),
+    Obstacle.NO_TRACKS: ("ignores_closed_groups", 1),
+    Obstacle.TURNS: ("ignores_turns", 1),
     Obstacle.TRAVEL: ("max_travel", 1),
     Obstacle.ARRIVAL: ("latest_arrival", 1),
     Obstacle.EARLIEST_ARRIVAL: ("earliest_arrival", -1),
@@ -70,13 +74,14 @@ _FIELDS = {
 }
 # Obstacles that share a reason. They are tried together before any mixed set.
 _KINDS = (
-    (Obstacle.LENGTH, Obstacle.MASS, Obstacle.LOOP, Obstacle.STANDING),
+    (Obstacle.LENGTH, Obstacle.MASS, Obstacle.LOOP, Obstacle.STANDING, Obstacle.NO_TRACKS),
     (Obstacle.ARRIVAL, Obstacle.EARLIEST_ARRIVAL),
     (Obstacle.STOP_ARRIVAL, Obstacle.STOP_DEPARTURE),
     (Obstacle.MAX_DWELL, Obstacle.MIN_DWELL, Obstacle.MIN_STOP),
 )
 # What is tried first to get a train past fixed trains: a planner would rather move it in time.
 _PAST_FIXED_TRAINS = Obstacle.LOOP, Obstacle.WAIT, Obstacle.ARRIVAL, Obstacle.TRAVEL, Obstacle.READY
+_OF_STATIONS = Obstacle.NO_TRACKS, Obstacle.TURNS
 
 Amounts = dict[Obstacle, float]
 _NO_LEGS = np.zeros(0, np.int64)
@@ -120,6 +125,8 @@ class Diagnoser:
         blocked = _NO_LEGS
         if Obstacle.FIXED_TRAINS in lifted and not self._helps(lifted, [Obstacle.POSSESSIONS]):
             blocked = self._route({Obstacle.FIXED_TRAINS: 1}, leg_rate=_FEWER_LEGS)
+        if len(blocked):  # To rebuild a station is no advice on how to get past a train.
+            lifted = {each: most for each, most in lifted.items() if each not in _OF_STATIONS}
         amounts = self._minimal_set(lifted, _PAST_FIXED_TRAINS if len(blocked) else ())
         for obstacle in amounts:
             amounts[obstacle] = self._least(amounts, obstacle, choices[obstacle])
@@ -193,6 +200,10 @@ class Diagnoser:
                 return [1] if len(network.classes) else []
             case Obstacle.STANDING:
                 return [] if network.rooms["count"][: len(network.stations)].all() else [1]
+            case Obstacle.NO_TRACKS:
+                return [] if network.rooms["count"][len(network.stations) :].all() else [1]
+            case Obstacle.TURNS:
+                return [1] if len(network.turns) else []
             case Obstacle.LENGTH:
                 return self._excesses(
                     "length", np.r_[network.arcs["max_length"], network.stations["loop_length"]]

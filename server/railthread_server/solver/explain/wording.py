@@ -1,10 +1,11 @@
 """How stations, times and amounts are written for a dispatcher."""
 
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from railthread.v1.problem_pb2 import Possession, Problem, Subthread, Train
+from railthread.v1.problem_pb2 import Possession, Subthread, Train
+
+from ..model.catalogue import Catalogue
 
 _MOST_NAMED = 6
 _EPOCH = datetime.fromtimestamp(0, UTC)
@@ -13,8 +14,8 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 class Wording:
     """Phrases in one problem's station names and time zone."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._problem, self._names = catalogue.problem, catalogue.station_names
 
     def station(self, station_id: str) -> str:
         return self._names.get(station_id) or station_id
@@ -55,10 +56,6 @@ class Wording:
         edge = f"{self.station(possession.station_a)} – {self.station(possession.station_b)}"
         start, end = possession.start_time.seconds, possession.end_time.seconds
         return f"the possession of {track}{edge} from {self.time(start)} to {self.time(end)}"
-
-    @cached_property
-    def _names(self) -> dict[str, str]:
-        return {station.id: station.name for station in self._problem.network.stations}
 
 
 def duration(seconds: int) -> str:

@@ -22,6 +22,9 @@ from .jit import inline, inner, kernel
 from .legs import conflicting_departures, crossings_of, source_of, times_of
 from .occupancy import Uses, change, first_reaching
 
+# The causes that a subthread's double ignores. It needs a station track like any other leg.
+ON_DOUBLE = ~POSSESSION
+
 
 class Viewer(NamedTuple):
     """Who asks what is free."""
@@ -168,13 +171,14 @@ def _free_at_stations(
         if free - shift > first:
             return free - shift, last
         last = until - shift
+    in_rooms = Viewer(viewer.train, 0) if viewer.ignored_causes == ON_DOUBLE else viewer
     for is_arrival in range(2):
         group, shift = (groups[1], running) if is_arrival else (groups[0], 0)
         if group != UNSET:
             room = network.rooms[group]
             full, free = next_full_period(
-                network, uses, viewer, group, room.count, first + shift, last + shift + room.tail,
-                -UNLIMITED,
+                network, uses, in_rooms, group, room.count, first + shift,
+                last + shift + room.tail, -UNLIMITED,
             )  # fmt: skip
             if full - room.tail - shift < first:
                 return free - shift, last

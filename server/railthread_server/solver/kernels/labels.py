@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .arrays import ARC_SHIFT, LEAVE, POSSESSION, RIDE, UNLIMITED, UNSET, Network, Prices, Record
-from .availability import Viewer, free_departures
+from .arrays import ARC_SHIFT, LEAVE, RIDE, UNLIMITED, UNSET, Network, Prices, Record
+from .availability import ON_DOUBLE, Viewer, free_departures
 from .heap import drop_least, push
 from .jit import inline, inner
 from .legs import listed_from, next_departure, times_of
@@ -203,8 +203,8 @@ def free_legs(
     last: int,
     may_double: bool,
 ) -> tuple[int, int]:
-    """`free_departures` for a label's legs. A train that `may_double` heeds only possessions."""
-    ignored = ~POSSESSION if may_double and train.has_doubles else train.ignored_causes
+    """`free_departures` for a label's legs, or with `may_double` for their doubles."""
+    ignored = ON_DOUBLE if may_double and train.has_doubles else train.ignored_causes
     groups = label.origin_group + 0, label.arrival_group + 0
     return free_departures(network, uses, Viewer(train.position, ignored), leg, last, groups)
 

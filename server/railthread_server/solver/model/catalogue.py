@@ -2,10 +2,11 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from operator import attrgetter
+from itertools import takewhile
+from operator import attrgetter, eq
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from ..kernels.arrays import (
     UNLIMITED,
     UNSET,
     USE,
+    Flags,
     Ints,
     Records,
 )
@@ -45,7 +47,10 @@ class TooManySubthreads(Exception):
 
 
 class Catalogue:
-    """Everything of a valid problem that does not depend on its trains. Never changed once made."""
+    """Everything of a valid problem that does not depend on its trains.
+
+    Only its possessions and fixed trains can change, and no instance made before that is valid.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -79,16 +84,38 @@ class Catalogue:
         self.network = replace(self.network, leg_rules=np.array(sorted(rules), DWELL_RULE))
         self.scratch = Scratch(self.network)
         self._first_members: dict[int, tuple[Subthread, str]] = {}
-        self._fixed_uses: dict[str, tuple[FixedTrain, Records]] = {}
-        self._close(problem.possessions, problem.fixed_trains)
+        self.station_ids = list(sources.stations)  # By their numbers.
+        self.station_names = {each.id: each.name for each in problem.network.stations}
+        self.closures = Occupancy(self.network)  # What is taken before any train is scheduled.
+        self.possessions: list[Possession] = []
+        self.fixed_trains: dict[int, FixedTrain] = {}  # By the owner of their uses.
+        self._fixed_owners: dict[str, int] = {}
+        self.change_fixed_trains((), problem.fixed_trains)
+        self.set_possessions(problem.possessions)
 
-    def with_closures(
-        self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]
-    ) -> "Catalogue":
-        """The same railway with these possessions and fixed trains in place of its own."""
+    def with_possessions(self, possessions: Iterable[Possession]) -> "Catalogue":
+        """The same railway with these possessions in place of its own."""
         other = copy.copy(self)
-        other._close(possessions, fixed_trains)
+        other.closures = self.closures.copy()
+        other.set_possessions(possessions)
         return other
+
+    def set_possessions(self, possessions: Iterable[Possession]) -> tuple[Records, Records]:
+        """Take these in place of its own. Return the uses that are gone, and the new ones."""
+        old, new = self.possessions, list(possessions)
+        same = sum(takewhile(bool, map(eq, old, new)))
+        self.possessions = new
+        return self._exchange(self.closed_by(old[same:], same), self.closed_by(new[same:], same))
+
+    def change_fixed_trains(
+        self, gone_ids: Iterable[str], trains: Iterable[FixedTrain]
+    ) -> tuple[Records, Records]:
+        """Remove some fixed trains, and then add some. It returns what `set_possessions` does."""
+        owners = self._fixed_owners
+        gone = {owners[each]: self.fixed_trains.pop(owners[each]) for each in gone_ids}
+        new = {owners.setdefault(train.id, len(owners)): train for train in trains}
+        self.fixed_trains.update(new)
+        return self._exchange(self._fixed_uses(gone), self._fixed_uses(new))
 
     def station(self, station_id: str) -> int:
         return self._sources.stations.get(station_id, len(self._sources.stations))
@@ -120,6 +147,12 @@ class Catalogue:
         arc = self.network.arcs[leg >> ARC_SHIFT]
         count = (1 if arc["starts"] & AT_REST else 2) * (1 if arc["ends"] & AT_REST else 2)
         return range(leg, leg + (count << ARC_SHIFT), 1 << ARC_SHIFT)
+
+    def without_allowances(self, legs: Ints) -> Ints:
+        """The legs that `leg` gives for the same subthreads."""
+        arcs = self._sources.arc_of_source[self._sources.source_of_arc[legs >> ARC_SHIFT]]
+        plain: Ints = arcs.astype(np.int64) << ARC_SHIFT | legs & LOW_BITS
+        return plain
 
     def legs(self, subthreads: Iterable[Subthread]) -> list[int]:
         return [self.leg(each.id) for each in subthreads]
@@ -227,10 +260,38 @@ class Catalogue:
         """The room in which a train takes a track at the end of a leg, or UNSET."""
         return self._sources.layout.group(leg.to_station, leg.from_station, leg.track)
 
-    def closed_by(self, possessions: Iterable[Possession]) -> Records:
+    def places_of(self, other: "Catalogue") -> Ints:
+        """The number here of each place of a catalogue that differs by having fewer tracks."""
+        rooms, tracks = len(self.network.rooms), self._sources.tracks
+        return np.array([*range(rooms), *(rooms + tracks[key] for key in other._sources.tracks)])
+
+    def narrow_series(self, member_id: str, *, keeps_it: bool) -> None:
+        """Leave searches only one member of a series, or none. Ids keep their meaning."""
+        legs, arcs = np.array(self.legs_on(member_id)), self.network.arcs
+        arcs["first_departure"][legs >> ARC_SHIFT] = legs & LOW_BITS
+        arcs["last_departure"][legs >> ARC_SHIFT] = legs & LOW_BITS if keeps_it else UNSET
+
+    def series_of(self, leg: int) -> int | None:
+        """The position among the problem's series of the one that a leg is a member of."""
+        source = self._source_of_arc[leg >> ARC_SHIFT]
+        return source if source < len(self.problem.series) else None
+
+    @cached_property
+    def regrouped(self) -> dict[str, Flags]:
+        """For each group of an ARC, where a subthread that named no track would have another."""
+        arcs, ids, group = self.network.arcs, self.station_ids, self._sources.layout.group
+        return {
+            name: arcs[name] != [group(ids[a], ids[b], "") for a, b in arcs[ends].tolist()]
+            for name, ends in (
+                ("origin_group", ["start", "end"]),
+                ("arrival_group", ["end", "start"]),
+            )
+        }
+
+    def closed_by(self, possessions: Iterable[Possession], first_owner: int = 0) -> Records:
         """The uses of some possessions. One that names a track closes unnamed subthreads too."""
         rows = []
-        for owner, each in enumerate(possessions):
+        for owner, each in enumerate(possessions, first_owner):
             times = each.start_time.seconds - self.epoch, each.end_time.seconds - self.epoch
             for name, place in self._tracks_between.get(
                 track_key(each.station_a, each.station_b, "")[:2], ()
@@ -275,23 +336,16 @@ class Catalogue:
         ).sum(dtype=float)
         return float(under_way / max((closes - opens).sum(dtype=float), 1))
 
-    def _close(self, possessions: Iterable[Possession], fixed_trains: Iterable[FixedTrain]) -> None:
-        self.possessions, self.fixed_trains = list(possessions), list(fixed_trains)
-        earlier, self._fixed_uses = self._fixed_uses, {}
-        for train in self.fixed_trains:
-            known = earlier.get(train.id)
-            if not known or not (known[0] is train or known[0] == train):
-                rows = self._track_uses(train.legs, 0, FIXED_TRAIN)
-                known = (
-                    train,
-                    np.array(rows + self._station_tracks(train.legs, 0, FIXED_TRAIN), USE),
-                )
-            self._fixed_uses[train.id] = train, known[1]
-        parts = [uses for _, uses in self._fixed_uses.values()]
-        fixed = join_uses(parts)
-        fixed["owner"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        self.closures = Occupancy(self.network)  # What is taken before any train is scheduled.
-        self.closures.add(join_uses([fixed, self.closed_by(self.possessions)]))
+    def _exchange(self, gone: Records, new: Records) -> tuple[Records, Records]:
+        self.closures.exchange(gone, new)
+        return gone, new
+
+    def _fixed_uses(self, trains: Mapping[int, FixedTrain]) -> Records:
+        return join_uses(
+            np.array(uses_of(train.legs, owner, FIXED_TRAIN), USE)
+            for owner, train in trains.items()
+            for uses_of in (self._track_uses, self._station_tracks)
+        )
 
     def _track_uses(
         self, legs: Iterable[Subthread], owner: int, cause: int

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -129,6 +129,14 @@ class Instance:
             self.search_rates._replace(trains=searched),
             self.shares_sweep & False,
         )
+        return other
+
+    def without_track_bound_groups(self) -> "Instance":
+        """A copy in which no leg takes a station track of a group that its double would not."""
+        other, arcs = copy.copy(self), self.network.arcs.copy()
+        for name, differs in self.catalogue.regrouped.items():
+            arcs[name][differs] = UNSET
+        other.network = replace(self.network, arcs=arcs)
         return other
 
     def may_take(self, train: int, legs: Ints, waypoints_passed: int = 0) -> Flags:

@@ -53,6 +53,10 @@ class Occupancy:
         kernels.change(self.uses, uses, len(uses), False)
         self._free_listed = None
 
+    def exchange(self, gone: Records, new: Records) -> None:
+        self.remove(gone)
+        self.add(new)
+
     def plus(self, uses: Records) -> "Occupancy":
         """A copy with more uses."""
         other = copy.copy(self)

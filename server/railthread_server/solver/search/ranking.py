@@ -2,17 +2,19 @@
 
 import heapq
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from ..budget import Budget
-from ..kernels.arrays import ARC_SHIFT, Ints, Records
+from ..kernels.arrays import ARC_SHIFT, Ints, Prices, Records
 from ..model.instance import Instance
 from ..model.occupancy import Occupancy
-from .route_search import SingleSearch
+from ..model.rows import as_tolls
+from .route_search import NO_PRICES, SingleSearch
 
-_Ban = tuple[int, int, int, int]  # A row of bans.
+_SOME_OTHER_TRAIN = 1  # A ban for it does nothing, since only the first is searched for.
 # Near 1, so that a train whose wait costs nothing does not arrive much later only to stand less.
 _DWELL_FACTOR = 1.25
 
@@ -48,21 +50,19 @@ class RouteRanker:
         the routes found so far are returned.
         """
         ages = count()
-        waiting: list[tuple[float, int, Ints, int, list[_Ban]]] = []
+        waiting: list[tuple[float, int, Ints, int, Records]] = []
         routes: list[Ints] = []
-        parts: Iterator[tuple[int, list[_Ban]]] = iter([(0, [])])
+        parts: Iterator[tuple[int, Prices]] = iter([(0, NO_PRICES)])
         least = -np.inf  # The cost of the last route taken, which no other is below.
         while len(routes) < wanted:
-            for shared, bans in parts:
+            for shared, prices in parts:
                 rivals = heapq.nsmallest(still := wanted - len(routes), waiting)
                 cutoff = rivals[-1][0] if len(rivals) == still else np.inf
                 if cutoff < least + self._rates.tolerance or (routes and self.is_out_of_time()):
                     break
-                cost, legs = self._search.route(
-                    train, cutoff, np.array(bans, np.int64).reshape(-1, 4)
-                )
+                cost, legs = self._search.route(train, cutoff, prices)
                 if len(legs):
-                    heapq.heappush(waiting, (cost, next(ages), legs, shared, bans))
+                    heapq.heappush(waiting, (cost, next(ages), legs, shared, prices.tolls.copy()))
             if not waiting:
                 break
             least, _, legs, shared, bans = heapq.heappop(waiting)
@@ -71,20 +71,33 @@ class RouteRanker:
         self.exact &= self._search.exact
         return routes
 
-    def _split(self, legs: Ints, shared: int, bans: list[_Ban]) -> Iterator[tuple[int, list[_Ban]]]:
-        """Each part shares one more leg with the route. The quickest to search come first."""
-        network, route = self._instance.network, self._instance.unchecked_routes({0: legs.tolist()})
-        stretches = self._instance.stretches(route).tolist()
-        stations = network.arcs["start"][legs >> ARC_SHIFT]
-        first, end = (network.first_arc[stations + each] << ARC_SHIFT for each in (0, 1))
-        parts: list[tuple[int, list[_Ban]]] = []
-        for position, leg in enumerate(legs[shared:].tolist(), shared):
-            stretch = stretches[position]
-            parts.append((position, [*bans, (0, stretch, leg, leg)]))
-            # No stretch passes a station twice, so banning its other departures forces this one.
-            bans = [
-                *bans,
-                (0, stretch, first[position], leg - 1),
-                (0, stretch, leg + 1, end[position] - 1),
-            ]
-        return iter(parts[::-1])
+    def _split(self, legs: Ints, shared: int, bans: Records) -> Iterator[tuple[int, Prices]]:
+        """Each part shares one leg fewer with the route, so the quickest to search come first.
+
+        All use one array of bans, which changes from each to the next: to make it takes longer than
+        most of the searches.
+        """
+        instance, bans = self._instance, bans[bans["train"] != _SOME_OTHER_TRAIN]
+        stretches = instance.stretches(instance.unchecked_routes({0: legs.tolist()}))[shared:]
+        legs = legs[shared:]
+        stations = instance.network.arcs["start"][legs >> ARC_SHIFT]
+        first, end = (instance.network.first_arc[stations + each] << ARC_SHIFT for each in (0, 1))
+        # For each leg, a ban on it and two on the other departures from its station. No stretch
+        # passes a station twice, so those two force it.
+        count = 3 * len(legs) + len(bans)
+        tolls = as_tolls(
+            first=np.concatenate([legs, first, legs + 1, bans["first"]]),
+            last=np.concatenate([legs, legs - 1, end - 1, bans["last"]]),
+            train=np.zeros(count, np.int64),
+            stretch=np.concatenate([stretches, stretches, stretches, bans["stretch"]]),
+            value=np.inf,
+            row=np.arange(count),
+        )
+        own, below, above = np.argsort(tolls["row"])[: 3 * len(legs)].reshape(3, -1).tolist()
+        prices, payers = replace(NO_PRICES, tolls=tolls), tolls["train"]
+        payers[own] = _SOME_OTHER_TRAIN
+        for position in reversed(range(len(legs))):
+            payers[own[position]] = 0
+            payers[below[position]] = payers[above[position]] = _SOME_OTHER_TRAIN
+            yield shared + position, prices
+            payers[own[position]] = _SOME_OTHER_TRAIN

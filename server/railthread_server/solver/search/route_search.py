@@ -148,12 +148,9 @@ class SingleSearch:
         self.exact = True  # Cleared once a search has given up.
 
     def route(
-        self, train: Records, cutoff: float = np.inf, bans: Ints = NO_BANS
+        self, train: Records, cutoff: float = np.inf, prices: Prices = NO_PRICES
     ) -> tuple[float, Ints]:
         """The value and the legs of the best route of the one record in `train`, or no legs."""
-        prices = (
-            replace(NO_PRICES, tolls=with_bans(NO_PRICES.tolls, bans)) if len(bans) else NO_PRICES
-        )
         found: list[Found] = []
         requests = np.array([(0, UNSET, cutoff, 0, 0, 0, False)], REQUEST)
         search_routes(
