@@ -53,11 +53,11 @@ def midday(problem: Problem) -> datetime:
     return day.replace(hour=12, minute=0, second=0, microsecond=0)
 
 
-def busiest_edge(job: Job | Plan, start: datetime, end: datetime) -> Possession:
-    """The edge that the most runs take."""
+def busiest_edge(job: Job | Plan, start: datetime, end: datetime, share: float = 0) -> Possession:
+    """The edge that the most runs take, or the one after the busiest `share` of those in use."""
     legs = (leg for run in job.timetable.runs for leg in run.legs)
     edges = Counter(tuple(sorted((leg.from_station, leg.to_station))) for leg in legs)
-    station_a, station_b = edges.most_common(1)[0][0]
+    station_a, station_b = edges.most_common()[int(share * len(edges))][0]
     return Possession(station_a=station_a, station_b=station_b, start_time=start, end_time=end)
 
 

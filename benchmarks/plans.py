@@ -2,9 +2,9 @@
 
     python -m benchmarks.plans PROBLEM... [--solve-seconds 30] [--bookings 100] [--revisions 2000]
 
-Each problem is solved as a job, which becomes the plan. Copies of its own trains are booked, and
-cancelled again. CPU time is that of the server, its workers and this client together, and includes
-the work that the server does after answering.
+Each problem is solved as a job, which becomes the plan. Copies of its own trains are offered,
+booked, and cancelled again. CPU time is that of the server, its workers and this client together,
+and includes the work that the server does after answering.
 """
 
 import argparse
@@ -28,7 +28,8 @@ from benchmarks.planning import HOUR, busiest_edge, copies
 from railthread import Booking, Client, Delay, Edit, NoRouteError, Plan, Reoptimisation, Train
 from railthread_server import embedded_server
 
-DELAYS, REOPTIMISING_SECONDS = 5, 15
+DELAYS, CLOSURES, REOPTIMISING_SECONDS = 15, 15, 15
+_REFUSAL = "Refusal, with its reason and the nearest offer"
 
 
 class Desk:
@@ -48,7 +49,7 @@ class Desk:
         try:
             revision = self.client.change_plan(self.plan.id, edit, **fields)
         except NoRouteError:
-            revision, title = None, "Refusal, with its reason and the nearest offer"
+            revision, title = None, _REFUSAL
         ended = time.perf_counter()
         if revision:
             self._sent[revision.number] = revision.time.ToNanoseconds() / 1e9
@@ -61,6 +62,12 @@ class Desk:
     def time(self, title: str, call: Callable[[], object]) -> None:
         cpu, began = self._cpu_seconds(), time.perf_counter()
         call()
+        self._times[title].append((time.perf_counter() - began, self._cpu_seconds() - cpu))
+
+    def offer(self, train: Train) -> None:
+        cpu, began = self._cpu_seconds(), time.perf_counter()
+        answer = self.client.offer_routes(train, plan_id=self.plan.id)
+        title = "Offer of 3 routes" if answer.offers else _REFUSAL
         self._times[title].append((time.perf_counter() - began, self._cpu_seconds() - cpu))
 
     def book_and_cancel(self, trains: list[Train], when: str = "") -> None:
@@ -102,7 +109,7 @@ def _spread(seconds: list[float] | tuple[float, ...]) -> str:
 
 
 def disrupt(desk: Desk) -> None:
-    """Delay some trains that are under way at the busiest time, and close the busiest edge."""
+    """Delay some trains that are under way at the busiest time, and close some edges."""
     client, plan = desk.client, desk.plan
     runs = sorted(plan.timetable.runs, key=lambda run: run.legs[0].departure_time.seconds)
     now = deepcopy(runs[len(runs) // 2].legs[0].departure_time)
@@ -116,6 +123,9 @@ def disrupt(desk: Desk) -> None:
         delay = Delay(train_id=train_id, duration=timedelta(minutes=15), extend_limits=True)
         desk.change("Delay of a train under way", Edit(delay_train=delay), now=now)
     start = now.ToDatetime(tzinfo=UTC) + HOUR
+    for number in range(CLOSURES, 0, -1):  # Evenly from the busier half of the edges in use.
+        closure = busiest_edge(plan, start, start + 4 * HOUR, number / CLOSURES / 2)
+        desk.change("Closure of a busy edge for 4 h", Edit(close_track=closure))
     closure = busiest_edge(plan, start, start + 4 * HOUR)
     desk.change("Closure of the busiest edge for 4 h", Edit(close_track=closure))
     plan = client.get_plan(plan.id)
@@ -137,6 +147,8 @@ def measure(path: Path, solve_seconds: float, booking_count: int, revision_count
             "First offer, which loads the plan",
             lambda: client.offer_routes(trains[0], plan_id=plan_id),
         )
+        for train in trains:
+            desk.offer(train)
         desk.book_and_cancel(trains)
         desk.time("GetPlan", lambda: client.get_plan(plan_id))
 

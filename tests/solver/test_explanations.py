@@ -205,7 +205,7 @@ def test_every_stated_fact_holds_on_random_problems(profile):
     # Random via stations hardly ever lie on a branch.
     branch = [subthread(edge, edge, n, n + 1) for n, edge in enumerate(["AB", "BC", "CB", "BD"])]
     with_branch = Problem(subthreads=branch, trains=[train("T", "AD", via_stations=["C"])])
-    running = (small_problem(seed, running_share=1) for seed in range(200, 300))
+    running = (small_problem(seed, running_share=1) for seed in range(200, 400))
     for problem in [*map(small_problem, range(200)), *with_requests, *running, with_branch]:
         requests = {request.id: request for request in problem.trains}
         options = Options(method=METHOD_GROUPS)

@@ -21,8 +21,9 @@ from .loaded import LoadedPlan
 from .refusals import Refused
 
 _LARGEST_PRIORITY = 2**31 - 1  # What Train.priority can hold.
-# All desks wait while forced trains are mended, and a proof on an open line can take seconds.
-_FORCED_POLISHING_EFFORT = 0.02
+# All desks wait while forced trains are mended. Once each has a route, a further search saves less
+# than 1 % of their cost on a national open line, so it goes on only where it is this quick.
+_FORCED_POLISHING_EFFORT = 0.002
 
 
 class ChangeBudget:

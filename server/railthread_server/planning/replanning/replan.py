@@ -135,31 +135,37 @@ class Replanning:
     def solve(
         self, options: Options, budget: Budget, polishing_effort: float = math.inf
     ) -> tuple[SearchState, ReplanResponse]:
-        """Once no more trains can run, the search for a lower cost gets `polishing_effort`."""
+        """Once no more trains can run, a lower cost is sought up to `polishing_effort` in all."""
         refuse_if_too_large(self.instance, options, budget)
         state, _ = initial_state(self.instance, self._movable, self._occupancy, budget)
         self.start(state, budget)
         search = budget.part(SEARCH_SHARE)
+        polishing_effort -= sum(
+            each.get("effort", 0) for each in budget.statistics.by_method().values()
+        )
         limit = improve(
             state,
             options,
             search,
             is_enough=lambda: state.priority_proved and search.effort >= polishing_effort,
         )
-        return state, self.answer(state, limit, options, budget.part(1, polishing_effort))
+        return state, self.answer(state, limit, options, budget.part(1, max(polishing_effort, 0)))
 
     def start(self, state: SearchState, budget: Budget, plan: Routes | None = None) -> None:
         """Offer first plans: what still fits of `plan` or the one in force, with the rest added."""
         plan = (self.instance.planned if plan is None else plan).of_trains(state.trains)
         state.offer_completed(state.fitting(plan), budget)
         if np.isin(state.missing(state.incumbent), self._under_way).any():
-            first = SearchState(
-                self.instance, np.intersect1d(state.trains, self._under_way), state.occupancy
-            )
-            theirs = plan.of_trains(first.trains)
-            theirs = first.completed(state.fitting(theirs), budget.lenient())
-            both = theirs + plan.without_trains(theirs.train)
-            state.offer_completed(state.fitting(both), budget)
+            self._start_with(self._under_way, state, budget, plan)
+        had_run = list(self.instance.commitments.planned)
+        if len(lost := np.intersect1d(state.missing(state.incumbent), had_run).astype(np.int64)):
+            self._start_with(lost, state, budget, plan)
+
+    def _start_with(self, trains: Ints, state: SearchState, budget: Budget, plan: Routes) -> None:
+        """Offer a plan in which some trains choose before the others."""
+        first = SearchState(self.instance, np.intersect1d(state.trains, trains), state.occupancy)
+        theirs = first.completed(state.fitting(plan.of_trains(first.trains)), budget.lenient())
+        state.offer_completed(state.fitting(theirs + plan.without_trains(theirs.train)), budget)
 
     def answer(
         self, state: SearchState, limit: SearchLimit, options: Options, budget: Budget
