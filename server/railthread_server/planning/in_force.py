@@ -14,6 +14,7 @@ from railthread_server.rules import Subthreads, Verifier, find_faults, inside, l
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
+from railthread_server.rules.series import member_id
 from railthread_server.solver import (
     NO_ROUTES,
     Budget,
@@ -56,6 +57,13 @@ class InForce:
                 self._record(train, in_full, is_run=train.id not in stranded)
         self.occupancy = self.catalogue.closures.plus(join_uses(self._uses.values()))
         self.held = Held(self.occupancy, self._owners)
+
+    def prepare(self) -> None:
+        """Read each series now. Left to the first offers that take it, that doubles their time."""
+        ids = [member_id(series, 0) for series in self.problem.series]
+        self.verifier.prepare(ids)
+        for each in ids:
+            self.catalogue.message(self.catalogue.leg(each))
 
     def has_legs(self, train_id: str) -> bool:
         return train_id in self._uses

@@ -46,6 +46,12 @@ class IncrementalVerifier:
         self._subthreads, self._occupancy = subthreads, self._verifier.occupancy
         self._placed: dict[str, tuple[Chain, bool]] = {}
 
+    def prepare(self, subthread_ids: Iterable[str]) -> None:
+        """Read now what the first run on each of these subthreads would have to."""
+        legs, _ = self._verifier.resolver.resolve("", [Subthread(id=id) for id in subthread_ids])
+        for leg in legs:
+            self._occupancy.layout[leg[:3]]
+
     def set_possessions(self, possessions: Iterable[Possession]) -> None:
         self._verifier.run_rules.set_possessions(possessions)
 
@@ -141,6 +147,7 @@ class _Beside(Verifier):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.occupancy, self.run_rules = self._occupancy, self._run_rules
+        self.resolver = self._resolver
 
     def verify_beside(
         self,

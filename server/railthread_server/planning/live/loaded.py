@@ -48,6 +48,7 @@ class LoadedPlan:
             _update(in_force := last[0], last[1], wanted)
         else:
             in_force = InForce(wanted.problem(), wanted.timetable())
+            in_force.prepare()
         self._in_force, self._compiled_revision = (in_force, wanted), revision
         return in_force
 

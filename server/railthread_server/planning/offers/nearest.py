@@ -25,6 +25,9 @@ _LIMITS = (
     pb.LIMIT_STOP_LATEST_ARRIVAL_TIME,
     pb.LIMIT_STOP_EARLIEST_DEPARTURE_TIME,
 )
+_MOST_GUESSES = (
+    5  # In one bisection, so that routes which are each a little nearer cannot stall it.
+)
 
 
 class NearestSearch:
@@ -42,9 +45,12 @@ class NearestSearch:
                 train["latest_arrival"],
                 -train["earliest_arrival"],
                 stops["latest_arrival"].min(initial=instance.catalogue.span),
-                -stops["earliest_departure"].max(initial=0),
+                -stops["earliest_departure"].max(initial=0)
+                if len(stops)
+                else instance.catalogue.span,
             ]
         )
+        self._unlimited = np.maximum(instance.catalogue.span - self._allowed, 0)
         self._tick = instance.catalogue.tick or 1
         self._too_little: list[Ints] = []  # The slacks with which there is no route.
         self._horizon = instance.catalogue.span
@@ -53,8 +59,7 @@ class NearestSearch:
 
     def offer(self) -> NearestOffer | None:
         """Make the largest miss least, then take back each miss as far as the others allow."""
-        unlimited = np.maximum(self._instance.catalogue.span - self._allowed, 0)
-        if (legs := self._route(unlimited)) is None:
+        if (legs := self._route(self._unlimited)) is None:
             return None
         legs = self._with_least(list(_TIMES), legs)
         for time in _TIMES:
@@ -67,23 +72,26 @@ class NearestSearch:
     def _with_least(self, times: list[int], legs: Ints) -> Ints:
         """Bisect one slack for some times, while the others miss no more than with `legs`.
 
-        A route that leaves some of its slack unused is often the nearest, so that is tried next.
+        A route is often the nearest if it leaves some slack unused, or if its largest miss is of
+        another limit than the last one's. That guess is then tried first.
         """
-        slack, too_little, may_be_nearest = self._misses(legs), -1, False
-        enough = slack[times].max()
-        while enough > too_little + 1:
-            slack[times] = tried = enough - 1 if may_be_nearest else (enough + too_little) // 2
+        misses, too_little, guesses, has_guess = self._misses(legs), -1, _MOST_GUESSES, False
+        slack = misses.copy()
+        while (enough := misses[times].max()) > too_little + 1:
+            slack[times] = tried = enough - 1 if has_guess else (enough + too_little) // 2
             if (nearer := self._route(slack)) is None:
                 too_little = tried
-            else:
-                legs, enough = nearer, self._misses(nearer)[times].max()
-                may_be_nearest = not may_be_nearest and enough <= tried - self._tick
+                continue
+            legs, worst, misses = nearer, misses[times].argmax(), self._misses(nearer)
+            has_guess = misses[times].max() <= tried - self._tick or misses[times].argmax() != worst
+            guesses -= has_guess
+            has_guess &= guesses >= 0
         return legs
 
     def _route(self, slack: Ints) -> Ints | None:
         usable = slack.copy()  # No route has a time between two ticks.
         usable[:_STOP_ARRIVAL] -= (self._allowed + slack)[:_STOP_ARRIVAL] % self._tick
-        usable[_STOP_ARRIVAL:] *= len(self._stops) > 0
+        usable = np.where(self._unlimited > 0, usable, 0)
         if any((usable <= known).all() for known in self._too_little):
             return None
         if self._ranker.is_out_of_time():

@@ -72,10 +72,11 @@ class RouteRanker:
         return routes
 
     def _split(self, legs: Ints, shared: int, bans: Records) -> Iterator[tuple[int, Prices]]:
-        """Each part shares one leg fewer with the route, so the quickest to search come first.
+        """Each part shares another number of legs with the route.
 
-        All use one array of bans, which changes from each to the next: to make it takes longer than
-        most of the searches.
+        Those come first that leave it just before a wait, since they often cost no more, which ends
+        the search. Then come the quickest to search. All use one array of bans, which changes from
+        each to the next: to make it takes longer than most of the searches.
         """
         instance, bans = self._instance, bans[bans["train"] != _SOME_OTHER_TRAIN]
         stretches = instance.stretches(instance.unchecked_routes({0: legs.tolist()}))[shared:]
@@ -93,11 +94,12 @@ class RouteRanker:
             value=np.inf,
             row=np.arange(count),
         )
-        own, below, above = np.argsort(tolls["row"])[: 3 * len(legs)].reshape(3, -1).tolist()
-        prices, payers = replace(NO_PRICES, tolls=tolls), tolls["train"]
-        payers[own] = _SOME_OTHER_TRAIN
-        for position in reversed(range(len(legs))):
-            payers[own[position]] = 0
-            payers[below[position]] = payers[above[position]] = _SOME_OTHER_TRAIN
-            yield shared + position, prices
-            payers[own[position]] = _SOME_OTHER_TRAIN
+        kind, position = np.divmod(tolls["row"], len(legs))
+        position[kind > 2] = -1
+        times = instance.catalogue.records(legs)
+        waits = np.append(times["departure"][1:] > times["arrival"][:-1], False)
+        prices = replace(NO_PRICES, tolls=tolls)
+        for at in np.argsort(waits, kind="stable")[::-1].tolist():
+            applies = np.where(kind, position < at, position == at)
+            tolls["train"] = np.where(applies, 0, _SOME_OTHER_TRAIN)
+            yield shared + at, prices
