@@ -18,10 +18,21 @@ from railthread import (
     Station,
     Stop,
     SubthreadSeries,
+    Timetable,
     Weights,
 )
 from tests.planning.railways import line
-from tests.plans.support import Desk, book, cancel, changes, close, delay, reopen, reoptimise
+from tests.plans.support import (
+    Desk,
+    book,
+    cancel,
+    changes,
+    close,
+    delay,
+    period,
+    reopen,
+    reoptimise,
+)
 from tests.problems import at, dwell, minutes, subthread, train
 
 T1, T2 = train("T1", "AC"), train("T2", "AC")
@@ -371,3 +382,55 @@ def test_a_bad_edit_is_named_by_its_place(client, edit, field, code, move_others
     with pytest.raises(InvalidInputError) as caught:
         desk.change(close("AB", 200, 201), edit, move_others=move_others)
     assert [(each.field, each.code) for each in caught.value.faults] == [(f"edits[1]{field}", code)]
+
+
+def with_allowances(problem):
+    for series in problem.series:
+        series.start_allowance, series.stop_allowance = minutes(2), minutes(1)
+    return problem
+
+
+def arrivals(run):
+    return [(leg.arrival_time.seconds - at(0).timestamp()) / 60 for leg in run.legs]
+
+
+def test_legs_given_by_id_get_the_allowances_of_the_trains_own_stop(client):
+    problem = with_allowances(open_line(train("T", "AC", stops=[Stop(station="B")])))
+    runs = [{"train_id": "T", "legs": [{"id": "AB#0"}, {"id": "BC#13"}]}]
+    plan = client.create_plan(problem, Timetable(runs=runs))
+    assert arrivals(plan.timetable.runs[0]) == [13, 26]
+    second = train("U", "AC", stops=[Stop(station="B")])
+    assert arrivals(client.change_plan(plan.id, book(second, "AB#5", "BC#18")).runs[0]) == [18, 31]
+
+
+def test_a_train_that_was_to_pass_keeps_its_begun_arrival_and_starts_from_rest(client):
+    desk = Desk(client, with_allowances(open_line(T1)))
+    assert arrivals(desk.plan.timetable.runs[0]) == [12, 23]
+    desk.change(close("BC", 12, 20), now=5)
+    assert desk.routes == {"T1": "AB#0 BC#20"}
+    assert arrivals(desk.plan.timetable.runs[0]) == [12, 33]
+
+
+def test_legs_whose_station_track_has_been_taken_are_no_longer_free(client):
+    stations = [Station(id="A"), Station(id="B", track_groups=[{"count": 1}]), Station(id="C")]
+    desk = Desk(client, open_line(network={"stations": stations}))
+    desk.change(book(train("T1", "AB"), "AB#0"))
+    with pytest.raises(AbortedError, match="no free track"):
+        desk.change(book(train("T2", "CB"), "CB#0"))
+
+
+def test_reasons_name_the_right_closures_after_others_have_gone(client):
+    desk, hurried = Desk(client, open_line()), train("T", "AB", wait=0)
+    early, late = (
+        FixedTrain(id=id, legs=[subthread("", "BA", start, start + 5, track="1")])
+        for id, start in (("early", 0), ("late", 100))
+    )
+    desk.change(Edit(put_fixed_train=late), Edit(put_fixed_train=early), close("BC", 0, 10))
+    desk.change(Edit(remove_fixed_train_id="late"), close("AB", 100, 110), close("AB", 50, 60))
+    desk.change(reopen("BC"), reopen("AB", 100, 110))
+    why = client.offer_routes(hurried, plan_id=desk.id).unscheduled
+    assert why.blocking_fixed_train_ids == ["early"]
+    why = client.offer_routes(train("T", "AB", ready=50, wait=0), plan_id=desk.id).unscheduled
+    assert why.blocking_possessions == [period("AB", 50, 60)]
+    [run] = client.offer_routes(train("T", "AB", ready=100), plan_id=desk.id, count=1).offers
+    assert run.legs[0].id == "AB#100"
