@@ -7,7 +7,7 @@ import railthread
 from railthread import FixedTrain, InvalidInputError, Problem, Timetable
 from railthread.v1.plan_service_pb2 import ChangePlanRequest
 from railthread.v1.planning_pb2 import ReplanRequest
-from railthread_server.service import wire
+from railthread_server.encoding import wrap
 from railthread_server.service.tasks.limits import check_lists
 from railthread_server.service.tasks.list_lengths import list_paths
 from tests.problems import minutes, train
@@ -105,10 +105,10 @@ def test_the_train_of_a_planning_request_has_the_same_limits(client, call):
 
 def with_empty_entries(path, count):
     """The bytes of a request with `count` entries at a path, shared out over two parents."""
-    half = wire.wrap(path[-1].number, b"") * (count // 2)
-    halves = half, half + wire.wrap(path[-1].number, b"") * (count % 2)
+    half = wrap(path[-1].number, b"") * (count // 2)
+    halves = half, half + wrap(path[-1].number, b"") * (count % 2)
     for field in reversed(path[:-1]):
-        halves = [wire.wrap(field.number, each) for each in halves]
+        halves = [wrap(field.number, each) for each in halves]
     return b"".join(halves)
 
 
@@ -157,7 +157,7 @@ def test_too_many_dwell_rules_or_large_malformed_bytes_are_refused(channel, meth
 
 @pytest.mark.parametrize("count", [200_000, 5_000_001])
 def test_a_change_with_too_many_edits_is_refused_before_the_server_reads_it(channel, count):
-    edits = wire.wrap(ChangePlanRequest.EDITS_FIELD_NUMBER, b"") * count
+    edits = wrap(ChangePlanRequest.EDITS_FIELD_NUMBER, b"") * count
     # A server that had parsed the request would first miss its plan_id.
     with pytest.raises(grpc.RpcError, match=f"{count:,} edits are more than"):
         channel.unary_unary("/railthread.v1.PlanService/ChangePlan")(edits)

@@ -96,7 +96,8 @@ def _lengthen(
             ):
                 arrival = kept
         name, begun = stated[index].id, departure < now
-        legs.append(Leg(slot.start, slot.end, slot.track, departure, arrival, name, begun, slot))
+        fields = slot.start, slot.end, slot.track, departure, arrival, name, begun, slot
+        legs.append(tuple.__new__(Leg, fields))  # Twice as quick as the constructor.
     return legs
 
 
@@ -132,7 +133,8 @@ class LegResolver:
         legs = _lengthen(train, known, found, math.inf if stranded else self.now)
         is_whole = not faults  # Beside a gap, there is no telling where the train is at rest.
         for index, stated, leg in zip(positions, known, legs, strict=True):
-            if not leg.slot.is_stated(stated, leg.id, leg.departure, leg.arrival):
+            expected = leg.slot.serialised(leg.id, leg.departure, leg.arrival)
+            if stated.SerializeToString() != expected:
                 faults += (
                     each
                     for each in self._compare(f"{path}[{index}]", stated, leg)

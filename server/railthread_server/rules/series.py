@@ -1,12 +1,18 @@
 """The members of a series, computed on demand. A problem can have millions, so none is stored."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.problem_pb2 import Problem, Subthread, SubthreadSeries
+from railthread_server.encoding import wrap
 from railthread_server.rules.faults import quote
 
 _DEFAULT_INTERVAL_SECONDS = 60
 _MOST_DIGITS = 19  # Of an index, as of an int64.
+_CACHED_VALUES = 16_384  # The minutes of 11 days.
+_ID = Subthread.ID_FIELD_NUMBER
 
 
 def interval_of(series: SubthreadSeries) -> int:
@@ -35,30 +41,29 @@ class Slot:
     """A listed subthread or a series, with its fields copied out, since reading them is slow."""
 
     __slots__ = (
-        *("_model", "_times", "classes", "count", "end", "first", "interval", "max_length_metres"),
-        *("max_mass_tonnes", "running", "start", "start_allowance", "stop_allowance", "track"),
+        *("_limits", "_listed", "_way", "classes", "count", "end", "first", "interval"),
+        *("max_length_metres", "max_mass_tonnes", "running", "start", "start_allowance"),
+        *("stop_allowance", "track"),
     )
 
     def __init__(self, source: Subthread | SubthreadSeries) -> None:
         self.start, self.end, self.track = source.from_station, source.to_station, source.track
-        self.classes = source.train_classes[:]
+        self.classes = tuple(source.train_classes[:])
         self.max_length_metres = source.max_length_metres
         self.max_mass_tonnes = source.max_mass_tonnes
         if isinstance(source, Subthread):
-            self._model = source
+            self._listed: Subthread | None = source
             self.first, self.interval, self.count = source.departure_time.seconds, 0, 1
             self.running = source.arrival_time.seconds - self.first
             self.start_allowance = self.stop_allowance = 0
         else:
-            self._model = Subthread(
-                from_station=self.start,
-                to_station=self.end,
-                track=self.track,
-                max_length_metres=self.max_length_metres,
-                max_mass_tonnes=self.max_mass_tonnes,
-                train_classes=self.classes,
+            self._listed = None
+            self._way = (
+                wrap(Subthread.FROM_STATION_FIELD_NUMBER, self.start.encode())
+                + wrap(Subthread.TO_STATION_FIELD_NUMBER, self.end.encode())
+                + wrap(Subthread.TRACK_FIELD_NUMBER, self.track.encode())
             )
-            self._times = self._model.departure_time, self._model.arrival_time
+            self._limits = _limits(self.max_length_metres, self.max_mass_tonnes, self.classes)
             self.first, self.interval = source.start_time.seconds, interval_of(source)
             self.count, self.running = member_count(source), source.running_time.seconds
             self.start_allowance = source.start_allowance.seconds
@@ -69,22 +74,34 @@ class Slot:
         start, stop = self.start_allowance, self.stop_allowance
         return seconds - self.running in (0, start, stop, start + stop)
 
-    def is_stated(self, stated: Subthread, name: str, departure: int, arrival: int) -> bool:
-        """Return whether a message has exactly the fields of one leg on it."""
-        return stated == self._as_leg(name, departure, arrival)
-
     def subthread(self, name: str, departure: int, arrival: int) -> Subthread:
         """Return one leg on it as a new message."""
-        leg = Subthread()
-        leg.CopyFrom(self._as_leg(name, departure, arrival))
-        return leg
+        return Subthread.FromString(self.serialised(name, departure, arrival))
 
-    def _as_leg(self, name: str, departure: int, arrival: int) -> Subthread:
-        model = self._model
-        if self.interval:  # To change one message is much quicker than to make one for each member.
-            model.id = name
-            self._times[0].seconds, self._times[1].seconds = departure, arrival
-        return model
+    def serialised(self, name: str, departure: int, arrival: int) -> bytes:
+        """Return one leg on it. To join bytes is several times as quick as to fill a message."""
+        if self._listed is not None:
+            return self._listed.SerializeToString()
+        identity = wrap(_ID, name.encode())
+        return b"".join((identity, self._way, _leaves(departure), _arrives(arrival), self._limits))
+
+
+def _time_field(number: int) -> Callable[[int], bytes]:
+    @lru_cache(_CACHED_VALUES)
+    def serialise(seconds: int) -> bytes:
+        return wrap(number, Timestamp(seconds=seconds).SerializeToString())
+
+    return serialise
+
+
+_leaves = _time_field(Subthread.DEPARTURE_TIME_FIELD_NUMBER)
+_arrives = _time_field(Subthread.ARRIVAL_TIME_FIELD_NUMBER)
+
+
+@lru_cache(_CACHED_VALUES)
+def _limits(length: float, mass: float, classes: tuple[str, ...]) -> bytes:
+    limits = Subthread(max_length_metres=length, max_mass_tonnes=mass, train_classes=classes)
+    return limits.SerializeToString()
 
 
 class Subthreads:

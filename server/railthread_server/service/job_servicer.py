@@ -5,6 +5,7 @@ from google.rpc import code_pb2
 
 from railthread.v1 import job_service_pb2 as jobs
 from railthread.v1.scheduler_service_pb2 import SolveRequest
+from railthread_server.encoding import wrap
 from railthread_server.service import tasks, wire
 from railthread_server.service.background import Background
 from railthread_server.service.call_log import bind_subject
@@ -35,24 +36,24 @@ class JobServicer:
         job_id = await self._background.finish(self._runner.submit(admitted))
         bind_subject(job_id=job_id)
         job = await self._job_with_timetable(job_id)
-        return wire.wrap(jobs.SubmitJobResponse.JOB_FIELD_NUMBER, job)
+        return wrap(jobs.SubmitJobResponse.JOB_FIELD_NUMBER, job)
 
     async def WatchJob(self, call: Call) -> None:
         request = wire.parse(jobs.WatchJobRequest, call.request)
         require_not_negative("after_sequence", request.after_sequence)
         job_id = require_id("job_id", request.job_id)
         async for event in stored_events(self._store, job_id, request.after_sequence):
-            await call.send_to_watcher(wire.wrap(jobs.WatchJobResponse.EVENT_FIELD_NUMBER, event))
+            await call.send_to_watcher(wrap(jobs.WatchJobResponse.EVENT_FIELD_NUMBER, event))
 
     async def GetJob(self, call: Call) -> bytes:
         request = wire.parse(jobs.GetJobRequest, call.request)
         job = await self._job_with_timetable(require_id("job_id", request.job_id))
-        response = wire.wrap(jobs.GetJobResponse.JOB_FIELD_NUMBER, job)
+        response = wrap(jobs.GetJobResponse.JOB_FIELD_NUMBER, job)
         if not request.include_problem:
             return response
         stored = await self._store.request(request.job_id)
         problem = wire.unwrap(SolveRequest.PROBLEM_FIELD_NUMBER, stored)
-        return response + wire.wrap(jobs.GetJobResponse.PROBLEM_FIELD_NUMBER, problem)
+        return response + wrap(jobs.GetJobResponse.PROBLEM_FIELD_NUMBER, problem)
 
     async def ListJobs(self, call: Call) -> bytes:
         request = wire.parse(jobs.ListJobsRequest, call.request)
@@ -67,9 +68,7 @@ class JobServicer:
         job_id = require_id("job_id", wire.parse(jobs.CancelJobRequest, call.request).job_id)
         await self._background.finish(self._runner.cancel(job_id))
         await wait_for_end(self._store, job_id)
-        return wire.wrap(
-            jobs.CancelJobResponse.JOB_FIELD_NUMBER, await self._job_with_timetable(job_id)
-        )
+        return wrap(jobs.CancelJobResponse.JOB_FIELD_NUMBER, await self._job_with_timetable(job_id))
 
     async def DeleteJob(self, call: Call) -> bytes:
         job_id = require_id("job_id", wire.parse(jobs.DeleteJobRequest, call.request).job_id)
@@ -88,5 +87,5 @@ class JobServicer:
         if best is None:
             return job.SerializeToString()
         job.ClearField("timetable")
-        timetable = wire.wrap(jobs.Job.TIMETABLE_FIELD_NUMBER, best.timetable())
+        timetable = wrap(jobs.Job.TIMETABLE_FIELD_NUMBER, best.timetable())
         return job.SerializeToString() + timetable

@@ -7,6 +7,7 @@ import structlog
 from google.rpc import code_pb2
 
 from railthread.v1 import plan_service_pb2 as plans
+from railthread_server.encoding import wrap
 from railthread_server.service import wire
 from railthread_server.service.background import Background
 from railthread_server.service.call_log import bind_subject
@@ -33,7 +34,7 @@ class PlanServicer:
         plan_id = await until_shutdown(call, self._editor.create(call.request, call.caller.name))
         bind_subject(plan_id=plan_id)
         plan = await self._editor.read(plan_id, 1)
-        return wire.wrap(plans.CreatePlanResponse.PLAN_FIELD_NUMBER, plan)
+        return wrap(plans.CreatePlanResponse.PLAN_FIELD_NUMBER, plan)
 
     async def GetPlan(self, call: Call) -> bytes:
         request = wire.parse(plans.GetPlanRequest, call.request)
@@ -41,7 +42,7 @@ class PlanServicer:
         latest = await self._store.latest(require_id("plan_id", request.plan_id))
         _require_reached("revision", request.revision, latest)
         plan = await self._editor.read(request.plan_id, request.revision or latest)
-        return wire.wrap(plans.GetPlanResponse.PLAN_FIELD_NUMBER, plan)
+        return wrap(plans.GetPlanResponse.PLAN_FIELD_NUMBER, plan)
 
     async def ChangePlan(self, call: Call) -> bytes:
         request = await self._editor.parse_change(call.request)
@@ -50,7 +51,7 @@ class PlanServicer:
         request.author = call.caller.name or request.author
         change = self._editor.change(request, search_stop_time(call))
         revision = await until_shutdown(call, change)
-        return wire.wrap(plans.ChangePlanResponse.REVISION_FIELD_NUMBER, revision)
+        return wrap(plans.ChangePlanResponse.REVISION_FIELD_NUMBER, revision)
 
     async def WatchPlan(self, call: Call) -> None:
         request = wire.parse(plans.WatchPlanRequest, call.request)
@@ -62,7 +63,7 @@ class PlanServicer:
             _require_reached("after_revision", after, latest)
             for revision in page:
                 await call.send_to_watcher(
-                    wire.wrap(plans.WatchPlanResponse.REVISION_FIELD_NUMBER, revision)
+                    wrap(plans.WatchPlanResponse.REVISION_FIELD_NUMBER, revision)
                 )
             after += len(page)
             if after >= latest:

@@ -10,11 +10,10 @@ from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from railthread_server.encoding import LENGTH_DELIMITED, wrap
 from railthread_server.service.errors import invalid_field
 
 M = TypeVar("M", bound=Message)
-
-_LENGTH_DELIMITED = 2
 
 
 def parse(request_type: type[M], request: bytes) -> M:
@@ -24,11 +23,6 @@ def parse(request_type: type[M], request: bytes) -> M:
     except DecodeError:
         description = f"The request is not a serialised {request_type.DESCRIPTOR.full_name}."
         raise invalid_field("", "MALFORMED_MESSAGE", description) from None
-
-
-def wrap(field_number: int, inner: bytes) -> bytes:
-    """Return a serialised message whose only field is the serialised message `inner`."""
-    return _varint(field_number << 3 | _LENGTH_DELIMITED) + _varint(len(inner)) + inner
 
 
 def unwrap(field_number: int, outer: bytes) -> bytes:
@@ -42,15 +36,7 @@ def peek(request_type: type[M], name: str, request: bytes) -> M:
     number = request_type.DESCRIPTOR.fields_by_name[name].number
     try:
         fields: Any = UnknownFieldSet(Empty.FromString(request))
-        wanted = (f for f in fields if (f.field_number, f.wire_type) == (number, _LENGTH_DELIMITED))
+        wanted = (f for f in fields if (f.field_number, f.wire_type) == (number, LENGTH_DELIMITED))
         return request_type.FromString(b"".join(wrap(number, field.data) for field in wanted))
     except DecodeError:
         return request_type()
-
-
-def _varint(number: int) -> bytes:
-    digits = bytearray()
-    while number >= 0x80:
-        digits.append(number & 0x7F | 0x80)
-        number >>= 7
-    return bytes([*digits, number])

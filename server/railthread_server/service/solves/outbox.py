@@ -22,16 +22,24 @@ class Outbox:
         self._events: list[SerialisedEvent] = []
         self._failure: CallFailure | None = None
         self._changed = asyncio.Event()
-        self.last_put_at = time.monotonic()
+        self._opened_at = self.last_put_at = time.monotonic()
 
     def put(self, event: SerialisedEvent) -> None:
         self.last_put_at = time.monotonic()
         if event.kind in ("improved", "progress"):
             self._events = [unread for unread in self._events if unread.kind != event.kind]
-        stamp = Event()
-        stamp.elapsed.FromMicroseconds(int((self.last_put_at - self._accepted_at) * 1e6))
-        self._events.append(dataclasses.replace(event, data=stamp.SerializeToString() + event.data))
+        self._events.append(self._stamped(event, self.last_put_at))
         self._changed.set()
+
+    def put_first(self, event: SerialisedEvent) -> None:
+        """Put an event before all others, as of the moment of opening. None may have been read."""
+        self._events.insert(0, self._stamped(event, self._opened_at))
+        self._changed.set()
+
+    def _stamped(self, event: SerialisedEvent, moment: float) -> SerialisedEvent:
+        stamp = Event()
+        stamp.elapsed.FromMicroseconds(int((moment - self._accepted_at) * 1e6))
+        return dataclasses.replace(event, data=stamp.SerializeToString() + event.data)
 
     def fail(self, failure: CallFailure) -> None:
         self._failure = failure

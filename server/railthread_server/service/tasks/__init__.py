@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from railthread.v1.event_pb2 import Progress
     from railthread.v1.timetable_pb2 import SearchLimit
     from railthread_server.service.tasks.messages import (
-        Admission,
         Checkpoint,
         JobAdmission,
         NewRevision,
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
 PREPARE_CHECKER: Task[[], None] = Task("checks.prepare")
 VALIDATE: Task[[bytes], bytes] = Task("checks.validate")
 VERIFY: Task[[bytes], bytes] = Task("checks.verify")
-ADMIT_SOLVE: Task[[bytes], Admission] = Task("checks.admit_solve")
+ADMIT_SOLVE: StreamingTask[[bytes], float, SerialisedEvent] = StreamingTask("checks.admit_solve")
 ADMIT_JOB: Task[[bytes], JobAdmission] = Task("checks.admit_job")
 ADMIT_PLAN: Task[[bytes], PlanAdmission] = Task("plan_history.admit")
 ADMIT_CHANGE: Task[[bytes], None] = Task("plan_history.admit_change")

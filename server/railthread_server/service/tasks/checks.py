@@ -3,7 +3,7 @@
 import hashlib
 import importlib
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from railthread.v1.event_pb2 import Event, Started
 from railthread.v1.fault_pb2 import Fault
@@ -63,9 +63,17 @@ def verify(request: bytes) -> bytes:
 
 
 @tasks.ADMIT_SOLVE.implementation
-def admit_solve(request: bytes) -> Admission:
-    """Validate a serialised SolveRequest. Raises INVALID_ARGUMENT with its faults."""
-    return _admit(read_request(SolveRequest, request), [])
+def admit_solve(send: Callable[[float], None], request: bytes) -> SerialisedEvent:
+    """Validate a serialised SolveRequest. Raises INVALID_ARGUMENT with its faults.
+
+    Sends the seconds that this took, so that the search can begin while the warnings are found.
+    Returns the `started` event.
+    """
+    began = time.monotonic()
+    parsed = read_request(SolveRequest, request)
+    _require_valid(parsed, [])
+    send(time.monotonic() - began)
+    return _started(parsed)
 
 
 @tasks.ADMIT_JOB.implementation
@@ -79,11 +87,11 @@ def admit_job(request: bytes) -> JobAdmission:
     # Serialised again, so that the fingerprint does not depend on the client's order of fields.
     stored = solve.SerializeToString(deterministic=True)
     # The job keeps its problem as it was given, and each task that reads it rounds it again.
-    admission = _admit(
-        read_admitted(SolveRequest, stored), limits.check_id("request_id", parsed.request_id)
-    )
+    rounded = read_admitted(SolveRequest, stored)
+    began = time.monotonic()
+    _require_valid(rounded, limits.check_id("request_id", parsed.request_id))
     return JobAdmission(
-        admission=admission,
+        admission=Admission(_started(rounded), time.monotonic() - began),
         request=stored,
         fingerprint=hashlib.sha256(stored).digest(),
         request_id=parsed.request_id,
@@ -92,8 +100,7 @@ def admit_job(request: bytes) -> JobAdmission:
     )
 
 
-def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
-    began = time.monotonic()
+def _require_valid(request: SolveRequest, other_faults: Iterable[Fault]) -> None:
     problem, options = request.problem, request.options
     # The problem's faults go last: they may be cut off, but Validate lists them all.
     faults = [
@@ -104,13 +111,17 @@ def _admit(request: SolveRequest, other_faults: Iterable[Fault]) -> Admission:
     ]
     if faults:
         raise invalid(faults)
+
+
+def _started(request: SolveRequest) -> SerialisedEvent:
+    problem, options = request.problem, request.options
     groups = {(train.origin, train.destination) for train in problem.trains}
     started = Started(
         group_count=0 if options.method == METHOD_JOINT else len(groups),
         warnings=find_warnings(problem),
         train_count=len(problem.trains),
     )
-    return Admission(SerialisedEvent.of(Event(started=started)), time.monotonic() - began)
+    return SerialisedEvent.of(Event(started=started))
 
 
 def _problem_faults(problem: Problem) -> list[Fault]:
