@@ -184,7 +184,7 @@ def test_the_milp_over_all_routes_within_the_gap_proves_what_branching_is_not_al
 def test_annealing_keeps_every_rule_and_finds_most_optima_that_insertion_misses():
     missed = mended = 0
     for problem in [*map(small_problem, SEEDS), *map(varied_problem, SEEDS)]:
-        search = Search(problem, profile="dense", first_epoch_effort=1e-4)
+        search = Search(problem, profile="dense", first_cycle_effort=2e-5)
         state, best = search.state, pytest.approx(brute_force.best(problem), rel=1e-9, abs=1e-6)
         if len(search.alone) < 2:
             continue

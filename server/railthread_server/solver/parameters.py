@@ -160,7 +160,6 @@ class Parameters:
     least_last_cycle: float = 1.0
     # With so many trains, the chains go on from the best mix of their plans after every epoch.
     joint_chains_trains: int = 100
-    wide: float = 1.0
     # The range of the number of trains that one try takes out.
     fewest_ruined: int = 2
     most_ruined: int = 7
@@ -178,7 +177,6 @@ class Parameters:
     insistence: float = 1.0
     # The most greed of a route search, for each leg of the route. See SEARCH.
     greed_per_leg: float = 0.025
-    sorted_share: float = 0.0
     annealing_search_work: int = 1_000_000
 
     # Cliques

@@ -46,12 +46,10 @@ SETTINGS = layout(
     holding_share="f8",
     insistence="f8",  # As a cost.
     greed_per_leg="f8",
-    sorted_share="f8",
     dropped_credit="f8",  # The work that tries for trains without a route may still take.
     excess="f8",  # What the current plan costs more than the best.
     changed="i8",  # How many trains differ between those two.
     tries="i8",
-    is_stopped="i8",  # Set by another thread.
 )
 
 _DRAWS_PER_NEIGHBOUR = 6  # Most draws find nobody new, and a lone train has no neighbours at all.
@@ -72,6 +70,7 @@ class Chain(Bundle):
     is_changed: Ints  # and a flag for each row.
     chosen: Ints  # The rows of a try.
     failures: Ints  # By row: the tries that it has gone first in while it had no route.
+    is_stopped: Ints  # One flag, which another thread sets.
 
 
 @inline
@@ -124,7 +123,7 @@ def _choose_seed(chain: Chain) -> int:
     for step in range(count if settings.dropped_credit > 0 else 0):
         if not chain.routes[(row + step) % count, CURRENT].leg_count:
             return (row + step) % count
-    settings.dropped_credit = min(settings.dropped_credit, -float(count))
+    settings.dropped_credit = min(settings.dropped_credit, 0)  # It is not saved up.
     while not (
         chain.routes[row, CURRENT].leg_count
         and _extra_cost(chain, row, CURRENT) > settings.tolerance
@@ -276,11 +275,6 @@ def _choose_trains(
     for position in range(count - 1, 0, -1):
         other = goes_first + int(_random(settings) * (position + 1 - goes_first))
         chosen[position], chosen[other] = chosen[other], chosen[position]
-    if _random(settings) < settings.sorted_share:
-        for position in range(goes_first + 1, count):
-            while position > goes_first and chain.trains[chain.positions[chosen[position]]].ready < chain.trains[chain.positions[chosen[position - 1]]].ready:
-                chosen[position], chosen[position - 1] = chosen[position - 1], chosen[position]
-                position -= 1
     return count, hold
 
 
@@ -309,7 +303,7 @@ def anneal(
     The CURRENT routes must be among the uses.
     """
     settings, chosen, search = chain.settings[0], chain.chosen, space.search[0]
-    while search.work < work and not settings.is_stopped:
+    while search.work < work and not chain.is_stopped[0]:
         if pool_size_for(uses, 2 * USES_PER_LEG * len(chosen) * chain.legs.shape[2]) > len(
             uses.pool
         ):

@@ -2,7 +2,18 @@
 
 from typing import NamedTuple
 
-from .arrays import ARC_SHIFT, AT_REST, BEGUN, NO_LEG, PASSING, UNLIMITED, UNSET, Network, Prices, Record
+from .arrays import (
+    ARC_SHIFT,
+    AT_REST,
+    BEGUN,
+    NO_LEG,
+    PASSING,
+    UNLIMITED,
+    UNSET,
+    Network,
+    Prices,
+    Record,
+)
 from .availability import Viewer, next_full_period
 from .guides import UNREACHABLE, distance_after
 from .jit import inline, inner
@@ -154,7 +165,10 @@ def _leave(
             new.arc, new.parent, new.legs, new.stretch = onward, index, label.legs + 1, number
             new.value, new.progress, new.memory = piece.value + stay.toll, progress, piece.memory
             new.seen = 0 if stretch_of(progress) > number else label.seen | mark.bit
-            new.time_to_go, new.cost_to_go = time + stand + stretch.time_after, stretch.cost_after + train.dwell_rate * stand
+            new.time_to_go, new.cost_to_go = (
+                time + stand + stretch.time_after,
+                stretch.cost_after + train.dwell_rate * stand,
+            )
             new.cost_to_go += train.running_rate * time + train.leg_rate * (
                 legs + stretch.legs_after
             )

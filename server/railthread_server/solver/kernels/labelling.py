@@ -189,7 +189,9 @@ def next_route(
             if item and is_finished(train, label.progress, network.arcs[label.arc].end):
                 return -item, min(key, search.bound)
             if search.greed and item:
-                search.last_key = min(search.last_key, search.cutoff + search.greed * label.cost_to_go)
+                search.last_key = min(
+                    search.last_key, search.cutoff + search.greed * label.cost_to_go
+                )
             extend(network, uses, prices, space, train, -item)
         if search.work > work_limit:
             search.work = work_limit
