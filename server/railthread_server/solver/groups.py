@@ -59,10 +59,8 @@ def solve_as_flow(
     records = instance.search_rates.trains.take(trains)
     loosest = records[:1].copy()[0]
     loosest["any_class"], loosest["length"], loosest["mass"] = 1, 0, 0
-    lengths, legs = (
-        np.empty(len(trains), np.int64),
-        np.empty(len(instance.network.listed), np.int64),
-    )
+    lengths = np.empty(len(trains), np.int64)
+    legs = np.empty(len(instance.network.listed), np.int64)
     if not group_flow(
         instance.network, occupancy.uses, instance.workspace, instance.successors,
         instance.catalogue.scratch.flow_nodes(len(trains)), records, loosest, lengths, legs,

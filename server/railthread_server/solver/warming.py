@@ -46,6 +46,10 @@ def _toy_problem() -> Problem:
     for number in "12":
         leg = problem.subthreads.add(id=number, from_station="A", to_station="B", track="1")
         leg.arrival_time.seconds = 60
+    station = problem.network.stations.add(id="B")
+    station.track_groups.add(count=1)
+    pair = station.crossing_moves.add()
+    pair.first.station = pair.second.station = "A"
     problem.trains.add(id="runs", origin="A", destination="B")
     problem.trains.add(id="stays", origin="B", destination="A")
     problem.trains.add(id="follows", origin="A", destination="B")

@@ -382,11 +382,9 @@ class Explainer:
 
     def _short_loops(self, train: int, legs: Ints) -> str:
         """The stations on a route where the train stands in a loop that is too short."""
-        catalogue, network, record = (
-            self._instance.catalogue,
-            self._instance.network,
-            self._instance.trains[train],
-        )
+        catalogue = self._instance.catalogue
+        network = self._instance.network
+        record = self._instance.trains[train]
         names, length = [], record["length"]
         stops = list(network.stops[record["first_stop"] :][: record["stop_count"]])
         for number, (leg, onward) in zip(

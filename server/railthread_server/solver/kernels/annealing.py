@@ -98,10 +98,8 @@ def _take(
     column: int,
     is_taken: bool,
 ) -> None:
-    legs, owner = (
-        chain.legs[row, column, : chain.routes[row, column].leg_count],
-        chain.positions[row],
-    )
+    legs = chain.legs[row, column, : chain.routes[row, column].leg_count]
+    owner = chain.positions[row]
     take_route(network, uses, space, chain.trains[owner], legs, is_taken)
 
 
@@ -166,10 +164,8 @@ def _choose_neighbours(
         position, end = first_reaching(uses, place, int(time - nearness))
         candidates = 0
         while position < end and uses.pool[position].start <= time + nearness:
-            candidates, position = (
-                _add_rival(chain, uses.pool[position], count, candidates),
-                position + 1,
-            )
+            candidates = _add_rival(chain, uses.pool[position], count, candidates)
+            position = position + 1
         count += candidates > 0
     return count
 
@@ -224,10 +220,8 @@ def _find_route(
     cutoff = min(
         tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance
     )
-    train.not_before, train.ignored_causes = (
-        max(now, train.ready + hold) if hold else now,
-        ignored_causes,
-    )
+    train.not_before = max(now, train.ready + hold) if hold else now
+    train.ignored_causes = ignored_causes
     most_greed = settings.greed_per_leg * max(chain.routes[row, ALONE].leg_count, 1)
     space.search[0].greed = most_greed * (1 - _random(settings)) ** 2
     count, _, _ = cheapest_route(
@@ -250,10 +244,8 @@ def _choose_trains(
     wanted = settings.fewest_ruined + int(
         _random(settings) * (settings.most_ruined - settings.fewest_ruined + 1)
     )
-    train, current = (
-        chain.trains[chain.positions[seed]],
-        chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count],
-    )
+    train = chain.trains[chain.positions[seed]]
+    current = chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count]
     if not routes[seed, ALONE].leg_count:
         return 1, 0
     arrival = times_of(network, chain.legs[seed, ALONE, routes[seed, ALONE].leg_count - 1])[1]

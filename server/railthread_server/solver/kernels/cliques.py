@@ -110,10 +110,8 @@ def _allowed(track: Record, groups: Records, own: Record, running: int) -> tuple
             continue
         # Each end of the range is set by the member that is furthest from it.
         is_opposite, buffer = group.start != own.start, track.buffer
-        latest, earliest = (
-            (group.last_departure, group.last_arrival),
-            (group.first_departure, group.first_arrival),
-        )
+        latest = (group.last_departure, group.last_arrival)
+        earliest = (group.first_departure, group.first_arrival)
         first = max(
             first,
             conflicting_departures(track, latest, is_opposite, running, buffer, buffer)[0] + 1,
@@ -191,10 +189,8 @@ def _grow(network: Network, trains: Records, track_number: int, groups: Records,
                 )
                 if first <= last:
                     _join(group, first, arc.running)
-            earliest, latest = (
-                _allowed(track, groups, group, track.longest)[0],
-                _allowed(track, groups, group, 0)[1],
-            )
+            earliest = _allowed(track, groups, group, track.longest)[0]
+            latest = _allowed(track, groups, group, 0)[1]
             for entry in range(
                 listed_from(network, arc, earliest), arc.first_listed + arc.listed_count
             ):
@@ -237,19 +233,15 @@ def _write_clique(
                 continue
             earliest, latest, step = UNLIMITED, -UNLIMITED, max(arc.interval, 1)
             for group in groups:
-                earliest, latest = (
-                    min(earliest, group.first_departure),
-                    max(latest, group.last_departure),
-                )
+                earliest = min(earliest, group.first_departure)
+                latest = max(latest, group.last_departure)
             entry, end = listed_from(network, arc, earliest), arc.first_listed + arc.listed_count
             # A series is dealt with at once, and listed subthreads one by one.
             for each in range(entry, end + (arc.interval > 0)):
-                position, running, low, high = (
-                    0,
-                    arc.running,
-                    arc.first_departure,
-                    arc.last_departure,
-                )
+                position = 0
+                running = arc.running
+                low = arc.first_departure
+                high = arc.last_departure
                 if not arc.interval:
                     position = network.listed_by_arc[each]
                     low = high = network.listed[position].departure

@@ -46,11 +46,9 @@ def covering_cliques(
                     member += 1
                 most_work -= member - first
                 if member == written:
-                    members[written, 0], members[written, 1], members[written, 2] = (
-                        rival,
-                        first,
-                        last_line[rival],
-                    )
+                    members[written, 0] = rival
+                    members[written, 1] = first
+                    members[written, 2] = last_line[rival]
                     shares_with[rival], last_line[rival], written = index, written, written + 1
     return written
 

@@ -6,7 +6,6 @@ from .arrays import (
     ARC_SHIFT,
     AT_REST,
     BEGUN,
-    NO_LEG,
     PASSING,
     UNLIMITED,
     UNSET,
@@ -41,6 +40,15 @@ class _Stay(NamedTuple):
     through_as: int  # PASSING or AT_REST.
 
 
+class _Outlook(NamedTuple):
+    """A train's progress after an arc, and the least that it needs from there to the next stop."""
+
+    progress: int  # UNSET if it cannot take the arc.
+    running: int
+    standing: int
+    legs: int
+
+
 _THROUGH, _STANDING, _SLIDING = range(3)  # The parts of the departures after a stay.
 
 
@@ -53,6 +61,41 @@ def _has_passed(network: Network, space: Workspace, label: int, station: int) ->
             return True
         label = space.pieces[space.labels[label].parent].label
     return False
+
+
+@inline
+def _outlook(
+    network: Network, space: Workspace, train: Record, before: int, onward: int
+) -> _Outlook:
+    """For going on by an arc after a label, whatever the time."""
+    search, label, arc = space.search[0], space.labels[before], network.arcs[onward]
+    number, barred = stretch_of(label.progress), _Outlook(UNSET, 0, 0, 0)
+    if not suits(network, train, number, arc):
+        return barred
+    progress, mark = advance(network, train, label.progress, arc), space.stations[arc.end]
+    is_behind = mark.is_behind > 0
+    if number:
+        is_behind = arc.end == network.stops[train.first_stop + number - 1].station
+    if progress == UNSET or mark.bit & label.seen or (is_behind and not train.may_repeat):
+        return barred
+    stretch = space.stretches[number]
+    running, legs = (0, 0) if search.lane != UNSET else distance_after(space, train, stretch, arc)
+    total_legs = label.legs + 1 + legs + stretch.legs_after
+    if running == UNREACHABLE or (search.mode & WATCH_LEGS and total_legs > train.max_legs):
+        return barred
+    must_differ = search.mode & (GREEDY | ALL_ROUTES) and not train.may_repeat
+    if must_differ and _has_passed(network, space, before, arc.end):
+        return barred
+    if is_finished(train, progress, arc.end) or stretch_of(progress) > number:
+        return _Outlook(progress, running, 0, legs) if arc.ends & AT_REST else barred
+    if arc.ends & PASSING:
+        return _Outlook(progress, running, 0, legs)
+    passage = passage_after(network, train, onward << ARC_SHIFT, number, False)
+    standing = passage.least_stand if passage.last_leg >> ARC_SHIFT > onward else 0
+    running += network.stations[arc.end].start_allowance
+    return (
+        barred if standing > passage.longest_stand else _Outlook(progress, running, standing, legs)
+    )
 
 
 @inner
@@ -73,56 +116,24 @@ def _leave(
     at_stop = index > 0 and number > label.stretch
     came_from = came_by.start + 0 if index else train.came_from
     barred = came_from if index and not at_stop and not train.may_repeat else UNSET
-    starts = (AT_REST if stay.least <= stay.longest else 0) | (
-        stay.through_as if stay.last_through >= stay.first_arrival else 0
-    )
-    last_stop = network.stops[train.first_stop + number - 1].station if number else UNSET
-    arrives, last_arrives, slides = (
-        stay.first_arrival,
-        stay.last_arrival,
-        label.slides > 0 and index > 0,
-    )
+    arrives, last_arrives = stay.first_arrival, stay.last_arrival
+    starts = AT_REST if stay.least <= stay.longest else 0
+    starts |= stay.through_as if stay.last_through >= arrives else 0
+    slides = label.slides > 0 and index > 0
     step = came_by.interval if max(last_arrives, stay.last_through) > arrives else 1
     running = piece.first_arrival - times_of(network, piece.leg)[0] if slides else 0
 
     for onward in range(network.first_arc[station], network.first_arc[station + 1]):
         arc = network.arcs[onward]
-        if arc.end == barred or not arc.starts & starts or not suits(network, train, number, arc):
+        if arc.end == barred or not arc.starts & starts:
             continue
-        progress, mark = advance(network, train, label.progress, arc), space.stations[arc.end]
-        is_behind = arc.end == last_stop if number else mark.is_behind > 0
-        if progress == UNSET or mark.bit & label.seen or (is_behind and not train.may_repeat):
-            continue
-        finishes = is_finished(train, progress, arc.end)
-        must_rest = finishes or stretch_of(progress) > number
-        if must_rest and arc.ends == PASSING:
-            continue
-        stand = restart = 0
-        if arc.ends == AT_REST and not must_rest:
-            ahead = passage_after(network, train, onward << ARC_SHIFT, number, False)
-            stand = ahead.least_stand if ahead.last_leg == NO_LEG else 0
-            restart = network.stations[arc.end].start_allowance
-            if stand > ahead.longest_stand:
-                continue
+        progress, to_run, to_stand, legs = _outlook(network, space, train, piece.label, onward)
         groups = track_groups(network, train, number, arc, not index)
-        if not has_tracks(network, train, groups):
+        if progress == UNSET or not has_tracks(network, train, groups):
             continue
-        time, legs = (0, 0) if search.lane != UNSET else distance_after(space, train, stretch, arc)
-        too_many = (
-            search.mode & WATCH_LEGS and label.legs + 1 + legs + stretch.legs_after > train.max_legs
-        )
-        if time == UNREACHABLE or too_many:
-            continue
-        must_differ = search.mode & (GREEDY | ALL_ROUTES) and not train.may_repeat
-        if must_differ and _has_passed(network, space, piece.label, arc.end):
-            continue
-
-        time += restart
-        first, last = (
-            stay.first_departure,
-            min(stretch.due - time - stand - arc.running, arc.last_departure),
-        )
-        if arc.interval and finishes:
+        first = stay.first_departure
+        last = min(stretch.due - to_run - to_stand - arc.running, arc.last_departure)
+        if arc.interval and is_finished(train, progress, arc.end):
             first = max(first, train.earliest_arrival - arc.running)
         turns_back = at_stop and arc.track == came_by.track and not train.has_doubles
         least = network.tracks[arc.track].clearance if turns_back else 0
@@ -136,9 +147,8 @@ def _leave(
         last_stand = -UNLIMITED
         if least <= longest:
             least, longest = least + (offset - least) % step, longest - (longest - offset) % step
-            last_stand = (
-                min(last_arrives + longest, stay.last_departure) if least <= longest else last_stand
-            )
+        if least <= longest:
+            last_stand = min(last_arrives + longest, stay.last_departure)
         is_joined = not slides and arrives + least - step <= through <= last_stand
         pivot, dwell = (last_arrives, least) if search.prefers_late else (arrives, longest)
 
@@ -164,14 +174,11 @@ def _leave(
             new = space.labels[search.labels]
             new.arc, new.parent, new.legs, new.stretch = onward, index, label.legs + 1, number
             new.value, new.progress, new.memory = piece.value + stay.toll, progress, piece.memory
-            new.seen = 0 if stretch_of(progress) > number else label.seen | mark.bit
-            new.time_to_go, new.cost_to_go = (
-                time + stand + stretch.time_after,
-                stretch.cost_after + train.dwell_rate * stand,
-            )
-            new.cost_to_go += train.running_rate * time + train.leg_rate * (
-                legs + stretch.legs_after
-            )
+            new.seen = label.seen | space.stations[arc.end].bit
+            new.seen *= stretch_of(progress) == number
+            new.time_to_go = to_run + to_stand + stretch.time_after
+            new.cost_to_go = stretch.cost_after + train.leg_rate * (legs + stretch.legs_after)
+            new.cost_to_go += train.running_rate * to_run + train.dwell_rate * to_stand
             new.origin_group, new.arrival_group = groups
             new.pivot, new.dwell, new.last_through = pivot, dwell, last_through
             new.slides = label.slides and (part != _STANDING or not index)
@@ -265,10 +272,8 @@ def extend(
     piece = space.pieces[index]
     label = space.labels[piece.label]
     leg, first = piece.leg if index else START, piece.first_arrival
-    step, at_stop = (
-        max(network.arcs[label.arc].interval, 1),
-        stretch_of(label.progress) > label.stretch,
-    )
+    step = max(network.arcs[label.arc].interval, 1)
+    at_stop = stretch_of(label.progress) > label.stretch
     while first <= piece.last_arrival:
         passage = passage_after(network, train, leg, label.stretch, at_stop)
         last = min(passage.latest_arrival, first + min(passage.last_leg - leg, UNLIMITED))

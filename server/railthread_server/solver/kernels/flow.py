@@ -63,12 +63,10 @@ def group_flow(
     They all have the rates of `loosest`, which every arc suits. Writes each train's number of legs,
     and all legs in one array. Returns False if the workspace was too small.
     """
-    subthreads, station_first, keys, items = (
-        network.listed,
-        network.first_listed,
-        space.keys,
-        space.items,
-    )
+    subthreads = network.listed
+    station_first = network.first_listed
+    keys = space.keys
+    items = space.items
     count, origin, destination = len(subthreads), loosest.origin, loosest.destination
     rates, due, changed, has_room = loosest, 0, UNSET, True
     for train in trains:

@@ -30,11 +30,9 @@ def _measure_distances(
     first: int,
 ) -> None:
     """Dijkstra's algorithm, which settles each station twice: by its best neighbour and another."""
-    distances, keys, items = (
-        space.distances[first : first + len(network.stations)],
-        space.keys,
-        space.items,
-    )
+    distances = space.distances[first : first + len(network.stations)]
+    keys = space.keys
+    items = space.items
     for each in distances:
         each.least = each.otherwise = each.legs = UNREACHABLE
     steps = space.search[0].least_guide_steps
@@ -94,10 +92,8 @@ def _guide_for(network: Network, space: Workspace, train: Record, stretch: int, 
     if stretch:
         stop = network.stops[train.first_stop + stretch - 1]
         origin, length, mass = stop.station, stop.length, stop.mass
-    train_class, number = (
-        _ANY_CLASS if train.any_class else train.train_class,
-        space.stations[target].first_guide + 0,
-    )
+    train_class = _ANY_CLASS if train.any_class else train.train_class
+    number = space.stations[target].first_guide + 0
     while number:
         guide = space.guides[number - 1]
         is_alike = guide.origin == origin and guide.train_class == train_class
@@ -133,10 +129,8 @@ def prepare_stretches(network: Network, space: Workspace, train: Record) -> bool
         stretch.due, stretch.earliest_finish = due, earliest_finish
         if number:
             stop = network.stops[train.first_stop + number - 1]
-            passage, distance = (
-                passage_at_stop(train, stop, UNSET, False),
-                space.distances[stretch.distances + stop.station],
-            )
+            passage = passage_at_stop(train, stop, UNSET, False)
+            distance = space.distances[stretch.distances + stop.station]
             if distance.least == UNREACHABLE:
                 return False
             dwell = 0 if passage.may_run_through else passage.least_stand

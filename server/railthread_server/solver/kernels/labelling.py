@@ -157,13 +157,8 @@ def start_search(
     extra = search.extra_wait_rate = wait_rate_of(train) - train.dwell_rate
     search.cutoff, search.bound, search.last_key, search.mode = cutoff, np.inf, np.inf, mode
     search.prefers_late = extra < 0 or (extra == 0 and (prefers_late or mode & WATCH_TRAVEL > 0))
-    search.labels, search.pieces, search.queued, search.front_key, search.front_item = (
-        1,
-        1,
-        0,
-        0.0,
-        0,
-    )
+    search.labels = search.pieces = 1
+    search.queued, search.front_key, search.front_item = 0, 0.0, 0
     label.arc = label.progress = label.stretch = label.legs = label.seen = label.memory = 0
     label.slides = not train.is_under_way and (extra != 0 or mode & WATCH_TRAVEL > 0)
     label.left_at = train.latest_departure if train.is_under_way else 0
@@ -286,10 +281,8 @@ def cheapest_route(
     A search with greed gives neither a bound nor exactness, and may raise the train's `not_before`.
     """
     search, mode, watched, count, bound, is_exact = space.search[0], 0, 0, 0, 0.0, True
-    limit, can_run = (
-        search.work + search.work_limit,
-        begin_train(network, space, train, lane),
-    )
+    limit = search.work + search.work_limit
+    can_run = begin_train(network, space, train, lane)
     while can_run:
         start_search(network, space, train, cutoff, mode, prefers_late)
         last, least = next_route(network, uses, prices, space, train, limit)
@@ -312,10 +305,8 @@ def cheapest_route(
                 leg = own_conflict(network, train, space.route[:count])
                 if leg != UNSET:
                     space.arcs[leg >> ARC_SHIFT].is_watched = 1
-                    space.watched[watched], watched = (
-                        len(network.stations) + (leg >> ARC_SHIFT),
-                        watched + 1,
-                    )
+                    space.watched[watched] = len(network.stations) + (leg >> ARC_SHIFT)
+                    watched = watched + 1
                 if before == (mode, watched):
                     break
             count = 0

@@ -81,12 +81,8 @@ def enqueue(space: Workspace, train: Record, key: float, label: Record, item: in
     )
     key += search.greed * label.cost_to_go - per_leg * label.legs
     if key <= search.front_key:
-        key, item, search.front_key, search.front_item = (
-            search.front_key,
-            search.front_item,
-            key,
-            item,
-        )
+        key, search.front_key = search.front_key, key
+        item, search.front_item = search.front_item, item
     if key < np.inf:
         push(space.keys, space.items, search.queued, key, item)
         search.queued += 1
@@ -113,10 +109,8 @@ def _remembers_no_more(network: Network, space: Workspace, one: int, other: int,
     while one:
         leg, match = space.pieces[one].leg, other
         one = space.labels[space.pieces[one].label].memory
-        track, (departure, arrival) = (
-            network.tracks[network.arcs[leg >> ARC_SHIFT].track],
-            times_of(network, leg),
-        )
+        track = network.tracks[network.arcs[leg >> ARC_SHIFT].track]
+        (departure, arrival) = times_of(network, leg)
         if arrival + max(track.headway, track.clearance) <= time:
             continue
         while match:
@@ -271,15 +265,11 @@ def add_label(
     if search.mode & WATCH_TRAVEL:
         spare = train.max_travel + label.left_at - running - label.time_to_go
         last = (last if spare >= 0 else -UNLIMITED) if label.slides else min(last, spare)
-    room, slope = (
-        search.cutoff - cost_at(search, train, label, first, running),
-        slope_of(search, train, label),
-    )
+    room = search.cutoff - cost_at(search, train, label, first, running)
+    slope = slope_of(search, train, label)
     if first <= last and room < slope * (last - first - 1):
-        last, search.bound = (
-            first + int(room / slope) + 1 if room > 0 else -UNLIMITED,
-            min(search.bound, search.cutoff),
-        )
+        last = first + int(room / slope) + 1 if room > 0 else -UNLIMITED
+        search.bound = min(search.bound, search.cutoff)
     label.first, label.last, label.sibling = first, last, mark.last_label
     if first > last:
         return

@@ -67,10 +67,8 @@ def route_trains(
         if search.work > pause or count + len(space.route) > len(found):
             return done, count
         request = requests[done]
-        train, legs = (
-            trains[request.train],
-            held[request.first_held : request.first_held + request.held_count],
-        )
+        train = trains[request.train]
+        legs = held[request.first_held : request.first_held + request.held_count]
         take_route(network, uses, space, train, legs, False)
         length, value, is_exact = cheapest_route(
             network, uses, prices, space, train, request.lane, request.value, True

@@ -127,10 +127,8 @@ def clear_of(network: Network, earlier: int, arc: Record, running: int) -> int:
 def own_conflict(network: Network, train: Record, legs: Ints) -> int:
     """The earlier of two legs of a route that conflict, or UNSET. A stop lies between them."""
     for position in range(len(legs) if train.stop_count and not train.has_doubles else 0):
-        arc, (departure, arrival) = (
-            network.arcs[legs[position] >> ARC_SHIFT],
-            times_of(network, legs[position]),
-        )
+        arc = network.arcs[legs[position] >> ARC_SHIFT]
+        (departure, arrival) = times_of(network, legs[position])
         for earlier in range(position):
             if departure < clear_of(network, legs[earlier], arc, arrival - departure):
                 return int(legs[earlier])

@@ -50,7 +50,7 @@ SEARCH = layout(
     # back only a little way after a delay. It proves nothing, and ends at `last_key`.
     greed="f8",
     last_key="f8",
-    current_key="f8",
+    current_key="f8",  # Of the entry that has been taken out of the queue.
     extra_wait_rate="f8",  # What a second at the origin costs more than one of dwell.
     prefers_late="i8",  # 1: of two arrivals that cost the same, a route takes the later.
     mode="i8",

@@ -214,20 +214,16 @@ class Catalogue:
         earliest = np.maximum(first[asked], start)
         earliest += (start - earliest) % step
         counts = (np.minimum(last[asked], arcs["last_departure"]) - earliest) // step + 1
-        counts, listed_counts = (
-            np.maximum(counts, 0) * (arcs["interval"] > 0),
-            np.maximum(high - low, 0),
-        )
+        counts = np.maximum(counts, 0) * (arcs["interval"] > 0)
+        listed_counts = np.maximum(high - low, 0)
         if counts.sum() + listed_counts.sum() > most:
             raise TooManySubthreads(
                 f"More than {most:,} subthreads leave in the period that is asked about, and each "
                 "would have to be tried. Ask about a shorter one, "
                 "or give the series a longer interval."
             )
-        (which, index), (listed_asked, positions) = (
-            ranges(0 * counts, counts),
-            ranges(low, listed_counts),
-        )
+        (which, index) = ranges(0 * counts, counts)
+        (listed_asked, positions) = ranges(low, listed_counts)
         members = numbers[which] << ARC_SHIFT | earliest[which] + index * step[which]
         return np.r_[listed_asked, asked[which]], np.r_[self.listed_legs(positions), members]
 
@@ -302,14 +298,10 @@ class Catalogue:
 
     def legs_closed_by(self, possession: Possession) -> Ints:
         """Raises TooManySubthreads."""
-        closed, stations = (
-            self.closed_by([possession]),
-            np.array([*map(self.station, (possession.station_a, possession.station_b))]),
-        )
-        tracks, start = (
-            closed["place"] - len(self.network.rooms),
-            possession.start_time.seconds - self.epoch,
-        )
+        closed = self.closed_by([possession])
+        stations = np.array([*map(self.station, (possession.station_a, possession.station_b))])
+        tracks = closed["place"] - len(self.network.rooms)
+        start = possession.start_time.seconds - self.epoch
         first = start - self.network.tracks["longest"][tracks].max(initial=0)
         _, legs = self.leaving(
             stations, np.full(2, first), np.full(2, possession.end_time.seconds - self.epoch - 1)

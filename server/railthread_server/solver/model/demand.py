@@ -115,10 +115,8 @@ def _continue_after(
     for station in stations:
         passed += passed < len(waypoints) and waypoints[passed] == station
     for stop in train.stops[: len(made)]:
-        row["length"], row["mass"] = (
-            stop.length_metres or row["length"],
-            stop.mass_tonnes or row["mass"],
-        )
+        row["length"] = stop.length_metres or row["length"]
+        row["mass"] = stop.mass_tonnes or row["mass"]
     row["first_waypoint"] += passed
     row["first_stop"] += len(made)
     row["max_legs"] -= len(begun)

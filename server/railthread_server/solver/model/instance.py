@@ -125,10 +125,8 @@ class Instance:
         other.trains, searched = self.trains.copy(), self.search_rates.trains.copy()
         for trains in other.trains, searched:
             trains["has_doubles"], trains["surcharge"] = 1, surcharge
-        other.search_rates, other.shares_sweep = (
-            self.search_rates._replace(trains=searched),
-            self.shares_sweep & False,
-        )
+        other.search_rates = self.search_rates._replace(trains=searched)
+        other.shares_sweep = self.shares_sweep & False
         return other
 
     def without_track_bound_groups(self) -> "Instance":
@@ -209,10 +207,8 @@ class Instance:
 
     def uses(self, routes: Routes) -> tuple[Records, Ints]:
         """What routes occupy, with their trains as owners, and where each route's uses begin."""
-        uses, first = (
-            np.empty(USES_PER_LEG * len(routes.leg), USE),
-            np.empty(len(routes) + 1, np.int64),
-        )
+        uses = np.empty(USES_PER_LEG * len(routes.leg), USE)
+        first = np.empty(len(routes) + 1, np.int64)
         list_uses(self.network, self.trains, routes.train, routes.first, routes.leg, uses, first)
         return uses[: first[-1]], first
 

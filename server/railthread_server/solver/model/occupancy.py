@@ -93,10 +93,8 @@ class Occupancy:
 
     def pack(self, uses: Records, first: Ints, order: Ints, now: int) -> Ints:
         """Those of `order` whose sets fit beside the ones before them, at most one per owner."""
-        fits, placed = (
-            np.zeros(len(first) - 1, np.bool_),
-            np.zeros(uses["owner"].max(initial=0) + 1, np.bool_),
-        )
+        fits = np.zeros(len(first) - 1, np.bool_)
+        placed = np.zeros(uses["owner"].max(initial=0) + 1, np.bool_)
         self.make_room(len(uses))
         availability.pack(self._network, self.uses, (uses, first), order, now, placed, fits)
         return order[fits[order]]

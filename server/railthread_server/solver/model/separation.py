@@ -165,10 +165,8 @@ def _violated_crossings(instance: Instance, routes: Routes, values: Floats, marg
     chosen = order[np.unique(keys, axis=0, return_index=True)[1]]
     crossings, sides = network.crossings[number[chosen]], loads[np.c_[one, other][chosen].ravel()]
     arrives = np.c_[crossings["is_arrival"], crossings["other_is_arrival"]].ravel()
-    times, length = (
-        np.where(arrives, sides["arrival"], sides["departure"]),
-        crossings["margin"] + crossings["buffer"],
-    )
+    times = np.where(arrives, sides["arrival"], sides["departure"])
+    length = crossings["margin"] + crossings["buffer"]
     begins = np.repeat((times[::2] + times[1::2] - length) // 2 + 1, 2)
 
     # Each side has its own leg, and the members of every series in its direction on its track.
@@ -179,10 +177,8 @@ def _violated_crossings(instance: Instance, routes: Routes, values: Floats, marg
     step, first = np.maximum(arcs["interval"], 1), begins[side] - arcs["running"] * arrives[side]
     last = np.minimum(first + length[side // 2] - 1, arcs["last_departure"])
     first = np.maximum(first, arcs["first_departure"])
-    first, last = (
-        first + (arcs["first_departure"] - first) % step,
-        last - (last - arcs["first_departure"]) % step,
-    )
+    first = first + (arcs["first_departure"] - first) % step
+    last = last - (last - arcs["first_departure"]) % step
     is_member = (arcs["interval"] > 0) & (arcs["track"] == sides["track"][side]) & (first <= last)
     is_listed = (arcs["interval"] == 0) & (arc == sides["leg"][side] >> ARC_SHIFT)
     low, high = (

@@ -123,11 +123,9 @@ class Sources:
         ]
         listed = np.zeros(len(rows), SUBTHREAD)
         departure, arrival, kind = np.array(rows, np.int64).reshape(-1, 3).T
-        listed["departure"], listed["arrival"], listed["arc"] = (
-            departure,
-            arrival,
-            kind + len(series),
-        )
+        listed["departure"] = departure
+        listed["arrival"] = arrival
+        listed["arc"] = kind + len(series)
         listed["source"] = np.arange(len(listed))
 
         times = []

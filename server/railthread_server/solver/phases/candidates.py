@@ -41,10 +41,8 @@ def start_window(instance: Instance, train: int) -> tuple[int, int, int]:
 
 def onward_times(instance: Instance, train: int, legs: Ints) -> tuple[Ints, Ints]:
     """For each leg, the first and the last departure from its end that the dwell bounds allow."""
-    (least, longest, _), arrival = (
-        dwell_bounds(instance, train, legs),
-        instance.catalogue.records(legs)["arrival"],
-    )
+    (least, longest, _) = dwell_bounds(instance, train, legs)
+    arrival = instance.catalogue.records(legs)["arrival"]
     return arrival + least, arrival + longest
 
 
@@ -57,12 +55,10 @@ class Candidates:
     def __init__(
         self, instance: Instance, train: int, occupancy: Occupancy, budget: Budget
     ) -> None:
-        self._instance, self._train, self._occupancy, self._budget = (
-            instance,
-            train,
-            occupancy,
-            budget,
-        )
+        self._instance = instance
+        self._train = train
+        self._occupancy = occupancy
+        self._budget = budget
         self._record, self._start = instance.trains[train], start_window(instance, train)
 
     def by_phase(self) -> list[Ints]:
@@ -94,10 +90,8 @@ class Candidates:
                 due, keep = layers[-1].due[before], records["end"] != came_from[before]
             else:
                 left = train["latest_departure"] if train["is_under_way"] else records["departure"]
-                due, keep = (
-                    np.full(len(onward), left + train["max_travel"]),
-                    np.ones(len(onward), np.bool_),
-                )
+                due = np.full(len(onward), left + train["max_travel"])
+                keep = np.ones(len(onward), np.bool_)
             keep &= records["arrival"] <= due
             legs = np.unique(onward[keep])
             legs = legs[self._allowed(legs, len(layers))]
@@ -108,10 +102,8 @@ class Candidates:
             layer = _Layer(legs, np.zeros_like(legs), before[keep], place[keep])
             np.maximum.at(layer.due, layer.after, due[keep])
             layers.append(layer)
-            (first, last), records = (
-                onward_times(instance, self._train, legs),
-                catalogue.records(legs),
-            )
+            (first, last) = onward_times(instance, self._train, legs)
+            records = catalogue.records(legs)
             stations, came_from = records["end"], records["start"]
             last = np.where(stations == train["destination"], first - 1, last)
         return layers

@@ -81,10 +81,8 @@ def standing_trains(
     for station, time in sorted({moment[:2] for moment in by_moment}):
         for has_begun in False, True:
             if steps := by_moment.get((station, time, has_begun)):
-                before, count = (
-                    standing.get((station, has_begun), 0),
-                    model.new_int_var(0, most, ""),
-                )
+                before = standing.get((station, has_begun), 0)
+                count = model.new_int_var(0, most, "")
                 model.add(count == before + LinearExpr.sum(steps))
                 standing[station, has_begun] = count
         if (station, False) in standing:

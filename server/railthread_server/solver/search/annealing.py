@@ -116,10 +116,8 @@ class Annealing:
         Once there is no time for a further cycle, the present one is made to end with the time.
         """
         parameters, trains = self._parameters, len(self._state.trains)
-        length, longest = (
-            parameters.first_cycle_effort * trains,
-            parameters.longest_cycle_effort * trains,
-        )
+        length = parameters.first_cycle_effort * trains
+        longest = parameters.longest_cycle_effort * trains
         began, spent, done = time.monotonic(), 0.0, 0.0
         while not self._is_stopped[0] and (seconds := self._budget.remaining()) > 0:
             following, rest = min(length * parameters.cycle_growth, longest), length * (1 - done)

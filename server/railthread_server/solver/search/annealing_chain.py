@@ -50,10 +50,8 @@ class AnnealingChain:
             settings[name] = getattr(parameters, name)
         legs = instance.catalogue.records(alone.leg)
         settings["nearness"] *= (legs["arrival"] - legs["departure"]).mean()
-        settings["random"], settings["tolerance"] = (
-            scramble(np.array([seed]))[0],
-            instance.scale.tie_break_allowance,
-        )
+        settings["random"] = scramble(np.array([seed]))[0]
+        settings["tolerance"] = instance.scale.tie_break_allowance
         settings["drop_weight"] = state.lexicographic_weight
         delay = plan.cost.sum() - alone.of_trains(plan.train).cost.sum()
         self._mean_delay = max(delay, instance.scale.step) / max(len(plan), 1)

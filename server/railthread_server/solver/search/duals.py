@@ -62,10 +62,8 @@ class Duals:
         if not len(self.rows):
             return route, row
         in_other, other = self.rows.used_by(instance, routes)
-        route, row = (
-            np.concatenate([route, in_other]),
-            np.concatenate([row, other + len(self.listed)]),
-        )
+        route = np.concatenate([route, in_other])
+        row = np.concatenate([row, other + len(self.listed)])
         order = np.argsort(route, kind="stable")
         return route[order], row[order]
 

@@ -54,10 +54,8 @@ class LargeNeighbourhoodSearch:
         gained = state.dropped < dropped or (improved and state.priority_proved)
         discount = parameters.success_discount if gained else 1
         self._effort_by_kind[kind] += (budget.effort - before) * discount
-        self.failures, self.effort = (
-            0 if improved else self.failures + 1,
-            self.effort + budget.effort - before,
-        )
+        self.failures = 0 if improved else self.failures + 1
+        self.effort = self.effort + budget.effort - before
 
     def _kinds(self) -> list[NeighbourhoodKind]:
         state = self._state

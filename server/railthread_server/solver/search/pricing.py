@@ -139,10 +139,8 @@ class Pricer:
         requests["value"][holders] = (
             instance.ranking_cost(plan, self._rates) - self._rates.tolerance
         )
-        requests["first_held"][holders], requests["held_count"][holders] = (
-            plan.first[:-1],
-            plan.lengths,
-        )
+        requests["first_held"][holders] = plan.first[:-1]
+        requests["held_count"][holders] = plan.lengths
         blocks = self._blocks(False)
         sweep = self._sweeper(blocks, NO_PRICES)
         found: list[Found] = []
@@ -261,10 +259,8 @@ class Pricer:
             np.concatenate([each.requests[name] for each in found])
             for name in ("train", "value", "is_exact", "leg_count")
         )
-        routes, order = (
-            instance.routes(trains, lengths, np.concatenate([each.legs for each in found])),
-            trains.argsort(),
-        )
+        routes = instance.routes(trains, lengths, np.concatenate([each.legs for each in found]))
+        order = trains.argsort()
         return routes, value[order], exact[order]
 
 

@@ -73,11 +73,9 @@ class SharedSweep:
 
     def run(self, trains: Ints, tolls: Records) -> tuple[Prices, Ints]:
         """Fill this thread's table. Return the prices with it and these tolls, and the lanes."""
-        instance, records, stations = (
-            self._instance,
-            self._instance.trains,
-            self._instance.network.first_listed,
-        )
+        instance = self._instance
+        records = self._instance.trains
+        stations = self._instance.network.first_listed
         table = instance.catalogue.scratch.table(instance.sweep)
         destinations, lanes = np.unique(records["destination"][trains], return_inverse=True)
         lane_of = np.full(len(stations), UNSET)
