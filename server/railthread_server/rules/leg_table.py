@@ -27,10 +27,10 @@ class Visits(NamedTuple):
     departure: Integers
 
 
-class LegTable:
+class LegColumns:
     """A row for each subthread, or for each entry of the list named `within` of each message."""
 
-    def __init__(self, messages: Sequence[Message], layout: Layout, within: str = "") -> None:
+    def __init__(self, messages: Sequence[Message], within: str = "") -> None:
         numbers: dict[WayName, int] = defaultdict(count().__next__)
         parts, counts = [np.empty((3, 0), np.int64)], []
         for batch in batches(messages, within):
@@ -42,6 +42,13 @@ class LegTable:
         self.way, self.departure, self.arrival = np.concatenate(parts, axis=1)
         self.owner = np.repeat(np.arange(len(counts)), counts)  # The position of its message.
         self.names = list(numbers)
+
+
+class LegTable(LegColumns):
+    """Those rows, with what each takes."""
+
+    def __init__(self, messages: Sequence[Message], layout: Layout, within: str = "") -> None:
+        super().__init__(messages, within)
         self.ways = [layout[name] for name in self.names]
 
     def of_ways(self, value: Callable[[Way], int]) -> Integers:

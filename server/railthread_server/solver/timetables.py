@@ -8,6 +8,7 @@ import numpy as np
 
 from railthread.v1 import timetable_pb2 as pb
 from railthread.v1.event_pb2 import Progress
+from railthread_server.encoding import wrap
 
 from .budget import Budget
 from .explain.explanations import NOTHING_HELD, Explainer, Held, search_ended
@@ -49,8 +50,8 @@ class TimetableWriter:
         instance, request = self._instance, self._instance.problem.trains[train]
         begun = instance.commitments.begun.get(train, ())
         run = pb.Run(train_id=request.id, legs=begun)
-        for number in legs:
-            instance.catalogue.write(number, run.legs.add())
+        written = map(instance.catalogue.serialised, map(int, legs))
+        run.MergeFromString(b"".join([wrap(pb.Run.LEGS_FIELD_NUMBER, leg) for leg in written]))
         running = sum(leg.arrival_time.seconds - leg.departure_time.seconds for leg in begun)
         records = instance.catalogue.records(np.array(legs, np.int64))
         running += int((records["arrival"] - records["departure"]).sum())

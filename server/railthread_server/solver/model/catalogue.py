@@ -2,16 +2,18 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
-from operator import attrgetter, eq
+from operator import eq
 
 import numpy as np
 
 from railthread.v1.problem_pb2 import FixedTrain, Possession, Problem, Subthread, Train
-from railthread_server.rules import Subthreads, find_stops, member
+from railthread_server.rules import Subthreads, find_stops
+from railthread_server.rules.leg_table import LegColumns
+from railthread_server.rules.series import Slot
 
 from ..kernels.arrays import (
     ARC_SHIFT,
@@ -30,6 +32,7 @@ from ..kernels.arrays import (
     Records,
 )
 from ..kernels.legs import write_out
+from .given_legs import GivenLegs, Ways
 from .occupancy import Occupancy, join_uses
 from .routes import ranges
 from .scratch import Scratch
@@ -38,8 +41,6 @@ from .stations import rule_bounds, track_key
 
 # Spare capacity and possession windows go through departures one by one. More would take gigabytes.
 MOST_DEPARTURES = 1_000_000
-
-_way_of = attrgetter("from_station", "to_station", "track")
 
 
 class TooManySubthreads(Exception):
@@ -83,7 +84,8 @@ class Catalogue:
         ]
         self.network = replace(self.network, leg_rules=np.array(sorted(rules), DWELL_RULE))
         self.scratch = Scratch(self.network)
-        self._first_members: dict[int, tuple[Subthread, str]] = {}
+        self._slots: dict[int, tuple[str, Slot]] = {}  # By source, with the id of the series.
+        self._ways = Ways(sources)
         self.station_ids = list(sources.stations)  # By their numbers.
         self.station_names = {each.id: each.name for each in problem.network.stations}
         self.closures = Occupancy(self.network)  # What is taken before any train is scheduled.
@@ -158,23 +160,19 @@ class Catalogue:
         return [self.leg(each.id) for each in subthreads]
 
     def message(self, leg: int) -> Subthread:
-        self.write(leg, message := Subthread())
-        return message
+        return Subthread.FromString(self.serialised(int(leg)))
 
-    def write(self, leg: int, message: Subthread) -> None:
-        """Fill an empty message with the subthread of a leg."""
-        source, number = self._source_of_arc[leg >> ARC_SHIFT], int(leg) & LOW_BITS
+    def serialised(self, leg: int) -> bytes:
+        """The subthread of a leg."""
+        source, number = self._source_of_arc[leg >> ARC_SHIFT], leg & LOW_BITS
         if source >= len(self._series):
-            return message.CopyFrom(self.problem.subthreads[self._listed_sources[number]])
-        if source not in self._first_members:  # Copying one is five times as quick as making one.
-            first = member(self.problem.series[source], 0)
-            self._first_members[source] = first, first.id[:-1]
-        (first, prefix), (_, start, interval) = self._first_members[source], self._series[source]
-        message.CopyFrom(first)
-        message.id = f"{prefix}{(number - start) // interval}"
-        message.departure_time.seconds = number + self.epoch
-        message.arrival_time.seconds = number + self.epoch + self._running[leg >> ARC_SHIFT]
-        return None
+            return self.problem.subthreads[self._listed_sources[number]].SerializeToString()
+        if source not in self._slots:
+            self._slots[source] = (series := self.problem.series[source]).id, Slot(series)
+        (name, slot), departure = self._slots[source], number + self.epoch
+        arrival = departure + self._running[leg >> ARC_SHIFT]
+        index = (departure - slot.first) // slot.interval
+        return slot.serialised(f"{name}#{index}", departure, arrival)
 
     def records(self, legs: Ints) -> Records:
         """A SUBTHREAD for each leg."""
@@ -236,25 +234,15 @@ class Catalogue:
 
         With the `train`, what it takes in stations counts too. Its last leg ends the journey.
         """
-        rows = self._track_uses(legs, owner, HELD_TRAIN)
+        columns = LegColumns(legs)
+        given = GivenLegs(self._ways, columns, np.full(len(legs), owner), HELD_TRAIN)
+        has_unnamed = not all(track for _, _, track in columns.names)
+        tracks = given.track_uses(np.array([*map(self._source_of, legs)]) if has_unnamed else UNSET)
         if train is None:
-            return np.array(rows, USE)
-        stops = dict(
-            zip(find_stops(train, (leg.to_station for leg in legs)), train.stops, strict=False)
-        )
-        sidings = {position for position, stop in stops.items() if stop.in_siding}
-        rows += self._station_tracks(legs, owner, HELD_TRAIN, sidings)
-        for position in range(len(legs) - 1):
-            leg, end = legs[position], legs[position + 1].departure_time.seconds - self.epoch
-            start, station = leg.arrival_time.seconds - self.epoch, self.station(leg.to_station)
-            if (
-                start < end
-                and position not in stops
-                and self.network.rooms[station]["count"] < UNLIMITED
-            ):
-                came_at = leg.departure_time.seconds - self.epoch
-                rows.append((start, end, 0, came_at, station, owner, UNSET, 0, HELD_TRAIN, 0))
-        return np.array(rows, USE)
+            return tracks
+        stops = find_stops(train, (leg.to_station for leg in legs))
+        sidings = [position for position, stop in stops.items() if train.stops[stop].in_siding]
+        return join_uses([tracks, given.group_uses(sidings), given.standing_uses(list(stops))])
 
     def group_after(self, leg: Subthread) -> int:
         """The room in which a train takes a track at the end of a leg, or UNSET."""
@@ -341,76 +329,15 @@ class Catalogue:
         return gone, new
 
     def _fixed_uses(self, trains: Mapping[int, FixedTrain]) -> Records:
-        return join_uses(
-            np.array(uses_of(train.legs, owner, FIXED_TRAIN), USE)
-            for owner, train in trains.items()
-            for uses_of in (self._track_uses, self._station_tracks)
-        )
+        columns = LegColumns(list(trains.values()), "legs")
+        owners = np.array(list(trains), np.int64)[columns.owner]
+        given = GivenLegs(self._ways, columns, owners, FIXED_TRAIN)
+        return join_uses([given.track_uses(), given.group_uses()])
 
-    def _track_uses(
-        self, legs: Iterable[Subthread], owner: int, cause: int
-    ) -> list[tuple[int, ...]]:
-        rows: list[tuple[int, ...]] = []
-        epoch, ways = self.epoch, self._ways
-        for leg in legs:
-            if way := ways.get(key := _way_of(leg)) or ways.get((*key[:2], "")):
-                source = UNSET
-                if not key[2] and (number := self._listed_legs.get(leg.id)) is not None:
-                    source = self._listed_sources[number & LOW_BITS]
-                start, end = leg.departure_time.seconds - epoch, leg.arrival_time.seconds - epoch
-                rows.append((start, end, 0, 0, way[0], owner, source, 0, cause, way[1]))
-        return rows
-
-    def _station_tracks(
-        self, legs: Sequence[Subthread], owner: int, cause: int, sidings: Collection[int] = ()
-    ) -> list[tuple[int, ...]]:
-        """The uses of track groups. `sidings` are the positions of the legs that end in one."""
-        layout, epoch = self._sources.layout, self.epoch
-        if not layout.fixed_tails:
-            return []
-        visits = []  # The group, arrival and departure, and the departure that it depends on.
-        station, arrived = "", 0
-        for position, leg in enumerate(legs):
-            (start, end, track), departure = _way_of(leg), leg.departure_time.seconds - epoch
-            if start != station or departure < arrived:
-                visits.append([layout.group(start, end, track), departure, departure, departure])
-            else:
-                visits[-1][2] = departure
-            station, arrived = end, leg.arrival_time.seconds - epoch
-            group = UNSET if position in sidings else layout.group(end, start, track)
-            visits.append([group, arrived, arrived, departure])
-        is_fixed = cause == FIXED_TRAIN
-        tails = layout.fixed_tails if is_fixed else self._tails
-        return [
-            (
-                start,
-                end + tails[group],
-                0,
-                -UNLIMITED if is_fixed else came_at,
-                group,
-                owner,
-                UNSET,
-                0,
-                cause,
-                0,
-            )
-            for group, start, end, came_at in visits
-            if group != UNSET
-        ]
-
-    @cached_property
-    def _tails(self) -> dict[int, int]:
-        return dict(enumerate(self.network.rooms["tail"].tolist()))
-
-    @cached_property
-    def _ways(self) -> dict[tuple[str, str, str], tuple[int, bool]]:
-        """By start, end and name, a track's place and whether that direction is upward."""
-        stations, first = self._sources.stations, len(self.network.rooms)
-        return {
-            (start, end, name): (first + track, stations[start] < stations[end])
-            for (*ends, name), track in self._sources.tracks.items()
-            for start, end in (ends, ends[::-1])
-        }
+    def _source_of(self, leg: Subthread) -> int:
+        """As in USE. Only without a named track does it matter which subthread a leg is."""
+        number = None if leg.track else self._listed_legs.get(leg.id)
+        return UNSET if number is None else self._listed_sources[number & LOW_BITS]
 
     @cached_property
     def _tracks_between(self) -> dict[tuple[str, str], list[tuple[str, int]]]:

@@ -61,7 +61,7 @@ class Sources:
             self._number(*key)
         arcs, classes, listed = self._read()
         self.layout = layout = StationLayout(problem, self.stations)
-        if layout.fixed_tails:
+        if layout.has_groups:
             self._set_groups(arcs)
         arcs, source = self._with_allowances(arcs, layout.stations)
         self.epoch = int(arcs["first_departure"].min()) if len(arcs) else 0

@@ -52,7 +52,7 @@ class StationLayout:
         turns: list[tuple[int, int, int]] = []
         # By station, neighbour and track, each "" where it is left open.
         self._groups: dict[tuple[str, str, str], int] = {}
-        self.fixed_tails: dict[int, int] = {}  # By room. No buffer is kept behind a fixed train.
+        fixed_tails = [0] * count  # By room. No buffer is kept behind a fixed train.
         for station in self._stations:
             number = numbers[station.id]
             if station.max_standing_length_metres:
@@ -63,13 +63,14 @@ class StationLayout:
             for group in station.track_groups:
                 for line in [(each.station, each.track) for each in group.lines] or [("", "")]:
                     self._groups.setdefault((station.id, *line), len(rooms))
-                self.fixed_tails[len(rooms)] = max(reoccupation, 1)
+                fixed_tails.append(max(reoccupation, 1))
                 rooms.append((group.count, max(reoccupation + problem.buffer.seconds, 1), number))
             if station.turns:
                 record = self.stations[number]
                 record["first_turn"], record["turn_count"] = len(turns), len(station.turns)
                 turns += self._turns_of(station)
         self.rooms, self.turns = np.array(rooms, ROOM), np.array(turns, TURN)
+        self.fixed_tails, self.has_groups = np.array(fixed_tails), len(rooms) > count
         for rule in problem.dwell_rules:
             if not rule.train_id and rule.station_id in numbers:
                 record = self.stations[numbers[rule.station_id]]
