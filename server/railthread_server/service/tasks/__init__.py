@@ -64,6 +64,11 @@ FIND_PLAN_CAPACITY: Task[[StoredPlan, bytes, float], bytes | NotLoaded] = Task(
     "plans.find_spare_capacity"
 )
 
+# On the companion of a solver, for one search. The lists are of serialised events.
+PREPARE_VERIFIER: Task[[], None] = Task("verification.prepare")
+LOAD_VERIFIER: Task[[bytes], None] = Task("verification.load")
+VERIFY_EVENTS: Task[[list[bytes]], None] = Task("verification.verify_events")
+
 # On editors, which keep live plans loaded. CREATE_PLAN takes the new id first and the author last.
 PREPARE_EDITOR: Task[[], None] = Task("plans.prepare")
 CREATE_PLAN: Task[[str, bytes, StoredJob | None, str], NewRevision] = Task(

@@ -21,7 +21,8 @@ from railthread_server.service.tasks.messages import (
     SerialisedEvent,
 )
 from railthread_server.service.tasks.reading import read_admitted
-from railthread_server.service.tasks.verification import ResultVerifier, finished_event
+from railthread_server.service.tasks.relay import Relay, open_relay
+from railthread_server.service.tasks.verification import finished_event
 from railthread_server.solver import ModelTooLarge, Statistics, solve, warm_up
 from railthread_server.time_limits import time_limit
 
@@ -52,41 +53,49 @@ def search(
     )
     send(SearchStarted(seconds_left))
 
-    verifier = ResultVerifier(parsed.problem)
-    settled = [Event.FromString(event).group_scheduled for event in checkpoint.groups]
-    for group in settled:
-        verifier.check_group(group)
+    spent_before = time_limit(parsed.options) - seconds_left
+    statistics = Statistics()
+    with open_relay(request, parsed.problem, send) as relay:
+        relay.verify(checkpoint.groups)
+        spent_seconds = spent_before + time.monotonic() - began
+        timetable = _solve(parsed, checkpoint, relay, spent_seconds, statistics)
+        finished = finished_event(parsed.problem, timetable)
+        relay.verify([finished.data])
+    send(SearchStatistics(statistics.by_method()))
+    return finished
+
+
+def _solve(
+    request: SolveRequest,
+    checkpoint: Checkpoint,
+    relay: Relay,
+    spent_seconds: float,
+    statistics: Statistics,
+) -> Timetable:
     best = None if checkpoint.best is None else Event.FromString(checkpoint.best).improved
 
     def emit(event: Event) -> None:
-        if event.HasField("group_scheduled"):
-            verifier.check_group(event.group_scheduled)
-        elif event.HasField("improved"):
-            if best is not None and _rank(event.improved) <= _rank(best):
-                return  # An earlier attempt has already sent one at least as good.
-            verifier.check_timetable(event.improved)
-        send(SerialisedEvent.of(event))
+        # An earlier attempt may have sent a timetable that is at least as good.
+        if best is None or not event.HasField("improved") or _rank(event.improved) > _rank(best):
+            relay.put(SerialisedEvent.of(event))
 
-    statistics = Statistics()
     try:
         timetable = solve(
-            parsed.problem,
-            parsed.options,
+            request.problem,
+            request.options,
             emit,
-            warm_start=best or (parsed.warm_start if parsed.HasField("warm_start") else None),
-            settled_groups=settled,
-            spent_seconds=time_limit(parsed.options) - seconds_left + time.monotonic() - began,
+            warm_start=best or (request.warm_start if request.HasField("warm_start") else None),
+            settled_groups=[Event.FromString(each).group_scheduled for each in checkpoint.groups],
+            spent_seconds=spent_seconds,
             tuning=json.loads(os.environ.get(TUNING_VARIABLE) or "{}"),
             statistics=statistics,
         )
     except ModelTooLarge as error:
         raise CallFailure(code_pb2.RESOURCE_EXHAUSTED, str(error)) from None
-    send(SearchStatistics(statistics.by_method()))
     if best is not None and timetable.status != STATUS_OPTIMAL and _rank(timetable) < _rank(best):
         best.limit_reached = timetable.limit_reached
-        timetable = best
-    verifier.check_timetable(timetable)
-    return finished_event(parsed.problem, timetable)
+        return best
+    return timetable
 
 
 def _rank(timetable: Timetable) -> tuple[int, float]:

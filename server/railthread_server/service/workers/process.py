@@ -6,11 +6,11 @@ import pickle
 import signal
 import socket
 import subprocess
-import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
-from railthread_server.service.workers.frames import LENGTH, Reply, pack
+from railthread_server.service.workers.frames import LENGTH, Reply, pack, worker_command
 from railthread_server.service.workers.interface import WorkerLost
 from railthread_server.service.workers.task import BoundTask, Task
 
@@ -26,12 +26,9 @@ class WorkerProcess:
     def __init__(self, preparation: Task[[], None]) -> None:
         self._link, their_link = socket.socketpair()
         self._output, their_output = socket.socketpair()
-        # Not multiprocessing: that would import the user's main script again. -P keeps files in
-        # the working directory from shadowing modules.
-        command = [sys.executable, "-P", "-X", "faulthandler", "-m", __package__]
         with their_link, their_output:
             self._process = subprocess.Popen(
-                [*command, str(their_link.fileno()), str(os.getpid()), preparation.name],
+                worker_command(their_link.fileno(), preparation.name),
                 stdin=subprocess.DEVNULL,
                 stdout=their_output.fileno(),
                 stderr=subprocess.STDOUT,
@@ -81,12 +78,19 @@ class WorkerProcess:
         finally:
             self._writer.transport.abort()
             self.kill()
-            status = await asyncio.to_thread(self._process.wait)
+            status = await asyncio.to_thread(self._reap)
             loop.remove_reader(self._output)
             self._output.close()
             if not self._outcome.done():
                 how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
                 self._outcome.set_exception(WorkerLost(how))
+
+    def _reap(self) -> int:
+        """Return the exit status. As a container's first process, a server inherits companions."""
+        status = self._process.wait()
+        with suppress(ChildProcessError):
+            os.waitpid(-self.pid, 0)
+        return status
 
     def _receive(self, reply: Reply, content: Any) -> None:
         if reply is Reply.MESSAGE:
