@@ -48,6 +48,7 @@ def test_a_pipe_gets_the_timetable_its_cost_and_the_reasons_as_plain_text(solve,
     assert "Group 1/2  Aachen to Celle: 1 of 1 train" in result.stderr
     [warning] = client.solve(PROBLEM).warnings
     assert (warning.code, "'T1' at 'B'" in warning.description) == ("NO_TRACK_GROUPS", True)
+    assert "the column tracks of the table stations" in warning.description
     assert f"Warning: {warning.description}" in " ".join(result.stderr.split())
 
 

@@ -330,6 +330,7 @@ def test_the_margins_are_set_and_the_tables_say_that_tracks_were_inferred():
     assert (problem.buffer.seconds, crossing.reoccupation_time.seconds) == (60, 60)
     assert [pair.margin.seconds for pair in crossing.crossing_moves] == [120]
     assert railway_tables(railway)["stations"][2][-1] == "tracks: trains cross here"
+    assert [station.tracks_inferred for station in problem.network.stations] == [True] * 3
 
 
 def test_a_train_on_another_line_leaves_the_freight_line_free():

@@ -103,6 +103,10 @@ def test_the_notes_say_only_what_the_problem_leaves_open(crossing, open_report):
     assert not report.page.is_visible("#graph-notes")
     assert not report.page.is_visible("#warnings")
 
+    problem.network.stations[1].tracks_inferred = True
+    notes = open_report(problem, plans.timetable(problem, {})).text("#graph-notes")
+    assert notes.startswith("The tracks of B were inferred from a timetable.")
+
     unnamed = Problem(subthreads=[subthread("s", "AB", 0, 9)])
     notes = open_report(unnamed, plans.timetable(unnamed, {})).text("#graph-notes")
     assert notes.startswith("No track is named on 1 section,")

@@ -179,6 +179,7 @@ class Station(_message.Message):
     REOCCUPATION_TIME_FIELD_NUMBER: _builtins.int
     CROSSING_MOVES_FIELD_NUMBER: _builtins.int
     TURNS_FIELD_NUMBER: _builtins.int
+    TRACKS_INFERRED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among stations."""
     name: _builtins.str
@@ -191,6 +192,10 @@ class Station(_message.Message):
     max_standing_length_metres: _builtins.float
     """The longest train that can stand here between two legs, in metres. A longer one can only run
     through. 0: no limit.
+    """
+    tracks_inferred: _builtins.bool
+    """Whether its track_groups are a guess, as an import's are. The report says so, and no rule
+    depends on it.
     """
     @_builtins.property
     def location(self) -> Global___Location:
@@ -229,10 +234,11 @@ class Station(_message.Message):
         reoccupation_time: _duration_pb2.Duration | None = ...,
         crossing_moves: _abc.Iterable[Global___CrossingMoves] | None = ...,
         turns: _abc.Iterable[Global___Turn] | None = ...,
+        tracks_inferred: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "location", b"location", "max_standing_trains", b"max_standing_trains", "reoccupation_time", b"reoccupation_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "crossing_moves", b"crossing_moves", "id", b"id", "location", b"location", "max_standing_length_metres", b"max_standing_length_metres", "max_standing_trains", b"max_standing_trains", "name", b"name", "reoccupation_time", b"reoccupation_time", "track_groups", b"track_groups", "turns", b"turns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains", "crossing_moves", b"crossing_moves", "id", b"id", "location", b"location", "max_standing_length_metres", b"max_standing_length_metres", "max_standing_trains", b"max_standing_trains", "name", b"name", "reoccupation_time", b"reoccupation_time", "track_groups", b"track_groups", "tracks_inferred", b"tracks_inferred", "turns", b"turns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_standing_trains: _TypeAlias = _typing.Literal["max_standing_trains"]  # noqa: Y015
     _WhichOneofArgType__max_standing_trains: _TypeAlias = _typing.Literal["_max_standing_trains", b"_max_standing_trains"]  # noqa: Y015

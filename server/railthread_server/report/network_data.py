@@ -110,6 +110,7 @@ def _station_rules(station: Station, served: _Served, number: Mapping[str, int])
             }
             for index, group in enumerate(station.track_groups)
         ],
+        "areTracksInferred": station.tracks_inferred and bool(station.track_groups),
         "reoccupation": station.reoccupation_time.seconds,
         "crossings": [
             {

@@ -52,8 +52,8 @@ def find_timetable_warnings(problem: Problem, timetable: Timetable) -> list[Faul
                 f"at {show_time(arrival, problem.time_zone)}."
             )
     advice = (
-        "Give the stations their number of tracks (track_groups): on a single line, 1 for a halt "
-        "and 2 where trains can cross."
+        "Give the stations their number of tracks (the column tracks of the table stations, or "
+        "track_groups in JSON): on a single line, 1 for a halt and 2 where trains can cross."
     )
     description = " ".join([*sentences, advice])
     return [fault("network.stations", "NO_TRACK_GROUPS", description)] if sentences else []

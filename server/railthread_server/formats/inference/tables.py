@@ -79,7 +79,7 @@ class _Writer:
 
     def stations(self) -> Iterator[_Row]:
         room = ["tracks", "loops towards", "max standing trains"]
-        yield ["id", "name", "latitude", "longitude", *room, "inferred"]
+        yield ["id", "name", "latitude", "longitude", *room, "tracks inferred", "inferred"]
         reversing = {fork.station for fork in self._railway.forks if fork.reversal}
         for station_id, (trains, reason, tracks, towards) in self._railway.loops.items():
             station = self._railway.source.stations.get(station_id, Station())
@@ -89,7 +89,8 @@ class _Writer:
             note = f"tracks: {reason}"
             if station_id in reversing and not trains:
                 trains, note = 1, f"{note}; standing: on the line, to reverse"
-            yield [station_id, station.name, *place, tracks, write_names(towards), trains, note]
+            given: _Row = [tracks, write_names(towards), trains]
+            yield [station_id, station.name, *place, *given, "yes", note]
 
     def turns(self) -> Iterator[_Row]:
         yield ["station", "from", "to", "min dwell", "inferred"]

@@ -164,6 +164,7 @@ STATIONS = Schema(
             always_written=False,
         ),
         _REOCCUPATION,
+        Column("tracks_inferred", Kind.YES_OR_NO, always_written=False),
         # Not fields: the reader turns these two into track groups.
         Column("tracks", Kind.INTEGER, "number_of_tracks"),
         Column("loops_towards", Kind.CLASSES, "loop_towards"),

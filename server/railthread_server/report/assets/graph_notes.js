@@ -8,13 +8,23 @@ import { count, number } from "report/text_format.js";
 // More stations than this are only counted.
 const MAX_STATIONS_NAMED = 4;
 
-function stationNote(corridor) {
+function which(stations, corridor) {
+  if (stations.length === corridor.length) return "these stations";
+  if (stations.length <= MAX_STATIONS_NAMED) return stations.map(({ name }) => name).join(", ");
+  return `${number(stations.length)} of these ${number(corridor.length)} stations`;
+}
+
+function stationNotes(corridor) {
+  const inferred = corridor.filter((station) => station.areTracksInferred);
   const open = corridor.filter((station) => !station.groups.length);
-  if (!open.length) return null;
-  let which = `${number(open.length)} of these ${number(corridor.length)} stations`;
-  if (open.length === corridor.length) which = "these stations";
-  else if (open.length <= MAX_STATIONS_NAMED) which = open.map(({ name }) => name).join(", ");
-  return `No station tracks are given for ${which}, so a train there may pass any that stand.`;
+  return [
+    inferred.length > 0 &&
+      `The tracks of ${which(inferred, corridor)} were inferred from a timetable. ` +
+        "Check them before you rely on a crossing there.",
+    open.length > 0 &&
+      `No station tracks are given for ${which(open, corridor)}, ` +
+        "so a train there may pass any that stand.",
+  ];
 }
 
 export function showTrackNotes(corridor) {
@@ -27,7 +37,7 @@ export function showTrackNotes(corridor) {
         "since the problem lists none.",
     unnamed > 0 &&
       `No track is named on ${count(unnamed, "section")}, so trains keep no headway there.`,
-    stationNote(corridor),
+    ...stationNotes(corridor),
   ].filter(Boolean);
   fill(byId("graph-notes"), notes.length > 0 && element("p", {}, notes.join(" ")));
 }
