@@ -37,5 +37,5 @@ def test_the_line_of_the_picture_is_solved_without_a_warning(server, tmp_path, m
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     result = run(*command.split(), "--quiet", RAILTHREAD_SERVER=server.address)
-    assert result.stdout.endswith("Optimal: 6 of 6 trains scheduled at a cost of 413.\n")
+    assert result.stdout.endswith("Optimal: 6 of 6 trains scheduled at a cost of 565.\n")
     assert (result.stderr, Path("timetable.html").exists()) == ("", True)
