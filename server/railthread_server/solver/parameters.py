@@ -252,7 +252,7 @@ class Parameters:
 SPARSE = Parameters()
 DENSE = Parameters(
     # Nearly every group is hard, and annealing all trains pays better.
-    provisional_effort=0.02,
+    provisional_effort=0.005,
     provisional_effort_per_train=0.0,
     # Each train is searched for thousands of times, and never with a shared sweep.
     guide_bytes=128_000_000,
