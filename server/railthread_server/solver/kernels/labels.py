@@ -149,6 +149,8 @@ def undominated(network: Network, space: Workspace, index: int, first: int) -> t
     while sibling and first <= own.last:
         other, is_newer = space.labels[sibling], sibling > index
         is_itself, sibling = sibling == index, other.sibling + 0
+        if other.reach < first:
+            break
         search.work += 1
         low, high = max(other.first, first), min(other.last, last)
         if low > high or is_itself or other.progress != own.progress:
@@ -273,6 +275,7 @@ def add_label(
     label.first, label.last, label.sibling = first, last, mark.last_label
     if first > last:
         return
+    label.reach = max(last, space.labels[label.sibling].reach) if label.sibling else last
     key = key_of(space, train, label, first, last, running) if search.greed else 0.0
     if search.greed and key + search.greed * label.cost_to_go > search.current_key:
         # A greedy search seldom turns back, so the look at what is free can wait.

@@ -11,6 +11,7 @@ from .bundle import Bundle
 LABEL = layout(
     first="i8",
     last="i8",
+    reach="i8",  # The greatest `last` of this label and its siblings.
     # The first departures that have not yet been dealt with, and are neither taken nor dominated.
     next="i8",
     until="i8",
