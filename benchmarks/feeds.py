@@ -57,9 +57,8 @@ def busiest_day(feed: Path) -> date:
         days = sorted({day + timedelta(later) for day in named for later in range(8)})
         services = {day: calendar.services_on(day) for day in days}
         rail = Selection(date.min).wanted_route_types
-        trips = Counter(
-            read_trips(files, set().union(*services.values()), rail, Counter()).values()
-        )
+        found = read_trips(files, set().union(*services.values()), rail, Counter())
+        trips = Counter(trip.service for trip in found.values() if trip)
     if not any(trips.keys()):
         raise ValueError(f"{feed} has no day with a rail trip")
     return max(days, key=lambda day: sum(trips[service] for service in services[day]))

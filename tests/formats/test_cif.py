@@ -243,4 +243,6 @@ def test_an_unusable_file_is_refused(tmp_path, data, code):
 def test_a_published_update_is_read():
     path = large_data("real/britain-update-2019-01-29.cif.gz")
     own = [t for t in read(path, day="2019-01-31", hours=36).trains if not t.is_of_other_day]
-    assert (len(own), sum(train.is_freight for train in own)) == (140, 109)
+    # An alternative schedule can be in several parts.
+    is_freight = {train.id.partition("/")[0]: train.is_freight for train in own}
+    assert (len(is_freight), sum(is_freight.values())) == (140, 109)

@@ -145,10 +145,10 @@ def test_a_leg_of_no_time_is_merged_and_a_train_without_legs_is_counted(tmp_path
 
 def test_a_fixed_train_keeps_its_stands_and_every_section_where_a_leg_takes_no_time(tmp_path):
     assert legs(read_warned(write_line(tmp_path, fixed_trains=SHORT_LEGS))[0])[1:] == [
-        ("BC1", "05 06:10", "05 06:23:20"),
-        ("CD1", "05 06:23:20", "05 06:30"),
+        ("BC1", "05 06:10", "05 06:10:20"),
+        ("CD1", "05 06:10:20", "05 06:30"),
         ("AB1", "05 07:00", "05 07:10"),
-        ("BC1", "05 07:11:30", "05 07:12"),
+        ("BC1", "05 07:12", "05 07:12:20"),
         ("CD1", "05 07:30", "05 07:40"),
     ]
 

@@ -1,5 +1,6 @@
 """Validates the network, and the references to its stations and tracks."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
@@ -154,3 +155,9 @@ class KnownNetwork:
         else:
             return
         yield fault(f"{path}.track", "UNKNOWN_TRACK", description)
+
+
+def spelling_key(name: str) -> str:
+    """Return what is left of a station's name without its case, spacing and width."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(c for c in plain if not c.isspace() and unicodedata.category(c) != "Cf")

@@ -34,6 +34,9 @@ def import_timetable(
     flags: InferenceFlags,
     output: _Output = None,
     force: Force = False,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet to read, if there are several.")
+    ] = None,
     columns: Annotated[list[str] | None, table_flag("columns")] = None,
     time_zone: Annotated[str | None, table_flag("time_zone")] = None,
     date: Annotated[str | None, table_flag("date")] = None,
@@ -55,6 +58,7 @@ def import_timetable(
         flags.hours,
         show_warning,
         columns=",".join(columns or ()) or None,
+        sheet=sheet,
         time_zone=time_zone,
         date=date,
         repeat_until=repeat_until,

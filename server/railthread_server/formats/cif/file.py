@@ -2,9 +2,10 @@
 
 import gzip
 import io
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, cast
 from zipfile import ZipFile, ZipInfo
 
@@ -18,8 +19,9 @@ _MAX_BYTES = 4 << 30
 # A longer line is read in pieces, so that a file without line ends cannot fill the memory.
 _LONGEST_LINE = 4096
 _GZIP, _ZIP = b"\x1f\x8b", b"PK"
-# The passenger industry's download calls its schedule file .MCA, and an update .CFA.
-_SUFFIXES = (".cif", ".mca", ".cfa")
+# The passenger industry's download calls its schedule file .MCA, and an update .CFA. Today
+# those letters end the name instead, as in RJTTF942MCA.txt.
+_SCHEDULE_NAME = re.compile(r"(\.cif|[.\d](mca|cfa))(\.\w+)*$", re.IGNORECASE)
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -62,7 +64,7 @@ def _head(data: IO[bytes]) -> bytes:
 
 def _schedule_member(path: Path, archive: ZipFile) -> ZipInfo:
     files = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
-    named = [m for m in files if {*PurePosixPath(m.filename.lower()).suffixes} & {*_SUFFIXES}]
+    named = [member for member in files if _SCHEDULE_NAME.search(member.filename)]
     match named or files:
         case [member]:
             return member
@@ -72,5 +74,5 @@ def _schedule_member(path: Path, archive: ZipFile) -> ZipInfo:
                 "give the full extract first and then its updates."
             )
             raise refusal(path, "DUPLICATE_TABLE", description)
-    description = f"It holds no file that ends in {', '.join(_SUFFIXES)}. Give the schedule file."
+    description = "It holds no file like *.cif, *.mca, *.cfa or *MCA.txt. Give the schedule file."
     raise refusal(path, "MISSING_TABLE", description)

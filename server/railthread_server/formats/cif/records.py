@@ -6,6 +6,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from railthread_server.formats.calls import Call
 from railthread_server.formats.findings import UnplacedFault, quoted
 
 _TIME = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([H ])")
@@ -35,6 +36,7 @@ class Header(NamedTuple):
     # The reference of the file that an update applies to.
     follows: str
     is_update: bool
+    made_on: date | None
     # The first and the last day for which it was extracted, if it says so.
     days: tuple[date, date] | None
 
@@ -46,17 +48,6 @@ class ScheduleKey(NamedTuple):
     first_day: date
     # P permanent, O overlay, N new for a short term, or C cancellation.
     indicator: str
-
-
-class Location(NamedTuple):
-    """An LO, LI or LT record. Times are seconds since midnight, and equal for a pass."""
-
-    tiploc: str
-    arrival: int
-    departure: int
-    line: str
-    is_waiting: bool
-    pathing_time: int
 
 
 class BasicSchedule:
@@ -73,6 +64,12 @@ class BasicSchedule:
         self.is_freight = status in _FREIGHT and category not in _WITHOUT_WAGONS
         self.is_bus_or_ship = status in _BUS_OR_SHIP
         self.headcode = record[32:36].strip()
+        # The timing load of a train with a locomotive is its mass, and otherwise a kind of unit.
+        is_hauled = record[50:53].strip() in ("D", "E", "ED")
+        self.tonnes = record[53:57].strip().lstrip("0") if is_hauled else ""
+        # It is one of several ways that a train takes as required.
+        self.is_alternative = "Y" in record[60:66]
+        self.is_for_one_day = indicator == "N" and record[9:15] == record[15:21]
 
     def days_among(self, days: list[date]) -> list[date]:
         """Those of the days on which the schedule starts a train."""
@@ -93,19 +90,22 @@ class BasicSchedule:
 
 
 def read_header(record: str) -> Header:
-    days = None
-    # Only this record writes the day first.
-    first, last = (
-        record[at + 4 : at + 6] + record[at + 2 : at + 4] + record[at : at + 2] for at in (48, 54)
-    )
+    made_on, first, last = (_header_date(record[at : at + 6]) for at in (22, 48, 54))
+    days = (first, last) if first and last else None
+    return Header(record[32:39], record[39:46], record[46] == "U", made_on, days)
+
+
+def _header_date(text: str) -> date | None:
+    """Only this record writes the day first."""
     with suppress(BadRecord):
-        days = _date(first), _date(last)
-    return Header(record[32:39], record[39:46], record[46] == "U", days)
+        return _date(text[4:] + text[2:4] + text[:2])
+    return None
 
 
-def read_location(record: str) -> Location:
+def read_location(record: str) -> Call:
+    """An LO, LI or LT record. Times are seconds since midnight."""
     # Column 10 counts the visits to one place, and is not part of its code.
-    if not (tiploc := record[2:9].strip()):
+    if not (tiploc := record[2:9].strip().upper()):
         raise BadRecord("MISSING_VALUE", "The location in columns 3 to 9 is empty.")
     if record.startswith("LI"):
         arrives, departs, passes = record[10:15], record[15:20], record[20:25]
@@ -113,20 +113,27 @@ def read_location(record: str) -> Location:
         if not times:
             raise BadRecord("MISSING_VALUE", "It has no time of arrival, departure or passing.")
         activities = {record[at : at + 2].strip() for at in range(42, 54, 2)}
-        line, pathing = record[36:39].strip(), _allowance(record[56:58])
-        return Location(
-            tiploc, times[0], times[-1], line, activities - _REMARKS <= _WAITING, pathing
+        return Call(
+            tiploc,
+            times[0],
+            times[-1],
+            is_waiting=activities - _REMARKS <= _WAITING,
+            line=record[36:39].strip(),
+            line_stated_at=tiploc,
+            pathing_time=_allowance(record[56:58]),
+            is_timing_point=bool(passes.strip()),
         )
     time = _time(record[10:15])
     if record.startswith("LO"):
-        return Location(tiploc, time, time, record[22:25].strip(), False, _allowance(record[27:29]))
-    return Location(tiploc, time, time, "", False, 0)
+        line, pathing = record[22:25].strip(), _allowance(record[27:29])
+        return Call(tiploc, time, time, line=line, line_stated_at=tiploc, pathing_time=pathing)
+    return Call(tiploc, time, time)
 
 
 def read_names(record: str) -> dict[str, str]:
     """The name in a TI or TA record, by its code. An amendment may give a second, new code."""
     codes = (record[2:9].strip(), record[72:79].strip() if record.startswith("TA") else "")
-    return {code: record[18:44].strip() for code in codes if code}
+    return {code.upper(): record[18:44].strip() for code in codes if code}
 
 
 def _choice(text: str, allowed: str, name: str, column: int) -> str:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,7 +14,7 @@ from railthread_server.formats.cif.file import read_lines
 from railthread_server.formats.cif.records import (
     BadRecord,
     BasicSchedule,
-    Location,
+    Header,
     ScheduleKey,
     read_header,
     read_location,
@@ -21,9 +22,9 @@ from railthread_server.formats.cif.records import (
 )
 from railthread_server.formats.findings import Findings, collect_findings, quoted, refusal
 from railthread_server.formats.inference import Call, ExistingTimetable, ExistingTrain, Period
+from railthread_server.formats.patterns import DAY, Clock, Pattern
 
-_ZONE = "Europe/London"
-_DAY = 24 * 3600
+_BRITAIN = ZoneInfo("Europe/London")
 _KM_PER_MILE = 1.609344
 # Of the schedules of one train on one day, the first of these applies.
 _PRECEDENCE = "CNOP"
@@ -33,29 +34,33 @@ _NOT_NEEDED = frozenset({"BX", "CR", "TN", "LN", "AA", "TD"})
 _KNOWN = _NOT_NEEDED | {"HD", "TI", "TA", "BS", "ZZ", *_LOCATIONS}
 
 
-@dataclass
+@dataclass(eq=False)
 class _Schedule:
     basic: BasicSchedule
     # The days of the period, or just before it, on which it is valid.
     days: list[date]
     miles_per_hour: int
-    locations: list[Location] = field(default_factory=list)
+    locations: list[Call] = field(default_factory=list)
 
 
 def read_cif(
-    paths: Sequence[Path], day: date, hours: int, warn: Callable[[Fault], object]
+    paths: Sequence[Path],
+    day: date,
+    hours: int,
+    warn: Callable[[Fault], object],
+    zone: tzinfo = _BRITAIN,
 ) -> ExistingTimetable:
     """The trains that run within `hours` of the start of `day`. Later files update earlier ones.
 
     Raises InvalidInput with the faults of the files, or if no train starts on the day.
     """
-    timetable = ExistingTimetable(Period.of(day, ZoneInfo(_ZONE), hours))
+    timetable = ExistingTimetable(Period.of(day, zone, hours))
     with collect_findings(warn) as findings:
         reader = _Reader(timetable.period, findings)
         for path in paths:
             reader.read(path)
     timetable.stations = {code: Station(id=code, name=name) for code, name in reader.names.items()}
-    timetable.trains = list(_trains(reader.schedules, timetable))
+    _add_trains(reader.schedules, timetable)
     if all(train.is_of_other_day for train in timetable.trains):
         starts = reader.first_days
         span = f" Its schedules begin between {min(starts)} and {max(starts)}." if starts else ""
@@ -71,10 +76,12 @@ class _Reader:
         self.names: dict[str, str] = {}
         self.first_days: set[date] = set()
         self._period = period
-        self._days = period.service_days()
+        self._days = period.days.with_earlier()
         self._findings = findings
-        # The reference of the file that was read last.
-        self._reference: str | None = None
+        # That of the file that was read last.
+        self._header: Header | None = None
+        # The last day on which a schedule of the present file begins.
+        self._latest_start = date.min
         # The schedule to which the next locations belong, if it is kept.
         self._open: _Schedule | None = None
         # The kinds of location that may come next. After a fault, any may, or none.
@@ -82,6 +89,7 @@ class _Reader:
 
     def read(self, path: Path) -> None:
         kind = ""
+        self._latest_start = date.min
         self._open, self._expected = None, ()
         for number, record in read_lines(path):
             # The passenger industry's files have comments.
@@ -105,6 +113,7 @@ class _Reader:
                 "It does not end with a ZZ record, so trains may be missing. Get it again."
             )
             raise refusal(path, "DAMAGED_FILE", description if kind else "It is empty.")
+        self._warn_if_not_covered(path)
 
     def _read_record(self, kind: str, record: str, path: Path) -> None:
         if kind in _LOCATIONS:
@@ -133,85 +142,126 @@ class _Reader:
         if basic.is_deletion:
             return
         self.first_days.add(basic.key.first_day)
+        self._latest_start = max(self._latest_start, basic.key.first_day)
         if days := basic.days_among(self._days):
             self._open = self.schedules[basic.key] = _Schedule(basic, days, basic.miles_per_hour)
         if basic.key.indicator != "C":
             self._expected = ("LO",)
 
     def _read_header(self, record: str, path: Path) -> None:
-        reference, follows, is_update, days = read_header(record)
-        if not is_update and self._reference is not None:
+        header, before = read_header(record), self._header
+        if not header.is_update and before:
             description = "A full extract must come first, before its updates. Give only one."
             raise BadRecord("FILES_OUT_OF_ORDER", description)
-        if is_update and self._reference is None:
+        if header.is_update and not before:
             description = (
                 "This is an update, with only the schedules that changed. Most trains are missing, "
                 "so the railway will look emptier than it is. Give the full extract before it."
             )
             self._findings.warn(str(path), "UPDATE_ONLY", description)
-        elif is_update and follows != self._reference:
-            description = (
-                f"It updates {quoted(follows)}, but the file before it is "
-                f"{quoted(self._reference)}. An update may be missing, or out of order."
-            )
+        elif before and (gap := _gap_between(before, header)):
+            description = f"{gap} An update may be missing, or out of order."
             self._findings.warn(str(path), "UPDATE_OUT_OF_ORDER", description)
-        if days and not days[0] <= self._period.day <= days[1]:
+        self._header = header
+
+    def _warn_if_not_covered(self, path: Path) -> None:
+        if not (self._header and (days := self._header.days)):
+            return
+        # National Rail's header has not changed since 2011, as the schedules after it show.
+        if self._latest_start > days[1]:
+            self._header = self._header._replace(made_on=None, days=None)
+        elif not days[0] <= self._period.day <= days[1]:
             description = (
                 f"It was extracted for {days[0]} to {days[1]}, so it lacks trains and changes of "
                 f"{self._period.day}. Give an extract that covers that day."
             )
             self._findings.warn(str(path), "DATE_NOT_COVERED", description)
-        self._reference = reference
 
 
-def _trains(
-    schedules: dict[ScheduleKey, _Schedule], timetable: ExistingTimetable
-) -> Iterator[ExistingTrain]:
-    period = timetable.period
+def _gap_between(before: Header, update: Header) -> str:
+    """Why an update does not follow a file, or "". Full extracts have references of their own."""
+    if update.follows == before.reference:
+        return ""
+    if before.is_update:
+        names = quoted(update.follows), quoted(before.reference)
+        return "It updates {}, but the file before it is {}.".format(*names)
+    first, second = before.made_on, update.made_on
+    if first and second and not first <= second <= first + timedelta(days=1):
+        return f"It was made on {second}, and the full extract before it on {first}."
+    return ""
+
+
+def _add_trains(schedules: dict[ScheduleKey, _Schedule], timetable: ExistingTimetable) -> None:
     valid = defaultdict(list)
     # Of two schedules of one kind, the one that begins later is the more specific.
     for key in sorted(schedules, key=lambda key: key.first_day, reverse=True):
         for day in schedules[key].days:
-            valid[day, key.uid].append(schedules[key])
-    for day, uid in sorted(valid):
-        schedule = min(valid[day, uid], key=lambda s: _PRECEDENCE.index(s.basic.key.indicator))
+            valid[key.uid, day].append(schedules[key])
+    days_of: dict[_Schedule, set[date]] = defaultdict(set)
+    for uid, day in sorted(valid):
+        schedule = min(valid[uid, day], key=lambda s: _PRECEDENCE.index(s.basic.key.indicator))
+        is_cancelled = schedule.basic.key.indicator == "C"
+        if not is_cancelled and not schedule.basic.is_bus_or_ship:
+            days_of[schedule].add(day)
+        elif day == timetable.period.day:
+            timetable.left_out["cancelled trains" if is_cancelled else "buses and ships"] += 1
+    loads = defaultdict(set)
+    for schedule in days_of:
+        if schedule.basic.is_freight:
+            loads[schedule.miles_per_hour].add(schedule.basic.tonnes)
+    alternatives: set[str] = set()
+    for schedule, days in days_of.items():
         basic, speed = schedule.basic, schedule.miles_per_hour
-        if basic.key.indicator == "C" or basic.is_bus_or_ship:
-            if day == period.day:
-                what = "cancelled trains" if basic.key.indicator == "C" else "buses and ships"
-                timetable.left_out[what] += 1
-            continue
-        calls = list(_calls(schedule.locations, day, period))
-        if period.includes(calls[0].departure, calls[-1].arrival):
-            yield ExistingTrain(
-                period.train_id(uid, day),
-                calls,
-                is_freight=basic.is_freight,
-                train_class=f"{speed}mph" if speed else "",
-                speed=speed * _KM_PER_MILE,
-                aliases=(basic.headcode,) if basic.headcode else (),
-                is_of_other_day=day != period.day,
-            )
-
-
-def _calls(locations: Sequence[Location], day: date, period: Period) -> Iterator[Call]:
-    """A train keeps the clock of its origin, so that a clock change alters no running time."""
-    first = locations[0].departure
-    start = datetime.combine(day, time(), period.zone) + timedelta(seconds=first)
-    midnight = int(start.timestamp()) - first
-    latest = first
-    for location in locations:
-        times = []
-        for seconds in (location.arrival, location.departure):
-            # The nearest day is taken, so that an error of a minute is not read as a day's wait.
-            latest += (seconds - latest + _DAY // 4) % _DAY - _DAY // 4
-            times.append(midnight + latest)
-        yield Call(
-            location.tiploc,
-            times[0],
-            times[1],
-            is_waiting=location.is_waiting,
-            line=location.line,
-            line_stated_at=location.tiploc,
-            pathing_time=location.pathing_time,
+        has_load = basic.is_freight and basic.tonnes and len(loads[speed]) > 1
+        calls = list(_past_midnight(schedule.locations))
+        train = ExistingTrain(
+            basic.key.uid,
+            calls,
+            is_freight=basic.is_freight,
+            train_class=f"{speed}mph" + (f"-{basic.tonnes}t" if has_load else "") if speed else "",
+            speed=speed * _KM_PER_MILE,
+            aliases=(basic.headcode,) if basic.headcode else (),
         )
+        # A train in the second pass of a repeated hour gets a schedule for that day alone.
+        clock = Clock.SECOND_PASS if basic.is_for_one_day else Clock.LOCAL
+        start, known = calls[0].departure, len(timetable.trains)
+        pattern = Pattern(start, calls[-1].arrival - start, days.__contains__, clock=clock)
+        timetable.add_runs(train, pattern)
+        if basic.is_alternative:
+            alternatives.update(run.id for run in timetable.trains[known:])
+    timetable.trains = list(_counted_once(timetable, alternatives))
+
+
+def _counted_once(timetable: ExistingTimetable, ids: set[str]) -> Iterator[ExistingTrain]:
+    """The trains, with each of these alternative schedules only where it is the first to run."""
+    owners: dict[tuple[str, int, str], str] = {}
+    for train in timetable.trains:
+        if train.id not in ids:
+            yield train
+            continue
+        main = ""
+        parts: list[list[Call]] = [[]]
+        for start, end in pairwise(train.calls):
+            owner = owners.setdefault((start.station, start.departure, end.station), train.id)
+            if owner == train.id:
+                parts[-1] += [end] if parts[-1] else [start, end]
+            else:
+                main = main or owner
+                parts.append([])
+        if main and not train.is_of_other_day:
+            timetable.left_out["alternative schedules, where they repeat another"] += 1
+        for number, calls in enumerate(filter(None, parts), 1):
+            name = f"{train.id}/{number}" if number > 1 else train.id
+            yield replace(train, id=name, calls=calls, alternative_to=main)
+
+
+def _past_midnight(locations: Sequence[Call]) -> Iterator[Call]:
+    """The calls with times that count on beyond 24:00."""
+    latest = locations[0].departure
+    for call in locations:
+        times = []
+        for seconds in (call.arrival, call.departure):
+            # The nearest day is taken, so that an error of a minute is not read as a day's wait.
+            latest += (seconds - latest + DAY // 4) % DAY - DAY // 4
+            times.append(latest)
+        yield call._replace(arrival=times[0], departure=times[1])

@@ -1,7 +1,7 @@
 """Finds the services that run on a day, and the moment from which its times count."""
 
 from collections import defaultdict
-from datetime import date, datetime, time, tzinfo
+from datetime import date, tzinfo
 from typing import NamedTuple
 
 from railthread_server.formats.findings import refusal
@@ -25,11 +25,6 @@ def read_time_zone(feed: Feed) -> tzinfo:
         description = f"GTFS allows one time zone, but there are several. {zones[0]} is used."
         feed.findings.warn("agency.txt", "SEVERAL_TIME_ZONES", description)
     return zones[0]
-
-
-def service_day_start(day: date, zone: tzinfo) -> int:
-    """GTFS counts from noon minus 12 hours, which is not midnight on the day of a clock change."""
-    return int(datetime.combine(day, time(12), zone).timestamp()) - 12 * 3600
 
 
 class _WeeklyService(NamedTuple):

@@ -7,6 +7,7 @@ from railthread_server.formats.findings import Findings
 from railthread_server.formats.gtfs.feed import Feed
 from railthread_server.formats.tables.cells import BadCell
 from railthread_server.formats.tables.numbers import NumberReader
+from railthread_server.rules.network import spelling_key
 
 _NAME = "stops.txt"
 # Stops of one name that lie further apart than this, about 2 km, are different places.
@@ -56,7 +57,7 @@ def _root_station(stop_id: str, parents: dict[str, str]) -> str:
 def _first_namesake(station: Station, namesakes: dict[str, list[Station]]) -> Station:
     if not station.name:
         return station
-    known = namesakes.setdefault(" ".join(station.name.casefold().split()), [])
+    known = namesakes.setdefault(spelling_key(station.name), [])
     for other in known:
         if _are_near(station, other):
             return other

@@ -1,17 +1,19 @@
 """The trips of a day, with their calls and their repeats."""
 
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Sized
+from datetime import date
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+from railthread_server.formats.calls import Call
 from railthread_server.formats.findings import refusal
 from railthread_server.formats.gtfs.feed import Feed
 from railthread_server.formats.gtfs.values import read_integer, read_time
+from railthread_server.formats.patterns import DAY, Clock, Pattern
 from railthread_server.formats.tables.cells import BadCell
 
 OTHER_DAYS = "trips that do not run on this day"
-_DAY = 24 * 3600
 # Of legs or calls. One row of frequencies.txt can stand for enough of them to fill the memory.
 _MAX_ITEMS = 5_000_000
 
@@ -26,34 +28,49 @@ class StopTime(NamedTuple):
     departure: int | None
     row: int
 
+    def call(self, station: str) -> Call:
+        return Call(station, self.arrival or 0, self.departure or 0, self.arrival is None)
+
+
+class Trip(NamedTuple):
+    service: str
+    block: str
+
 
 def read_trips(
     feed: Feed, services: Container[str], route_types: Container[int], left_out: Counter[str]
-) -> dict[str, str | None]:
-    """The service of each trip of the feed, or None if the trip is not wanted."""
+) -> dict[str, Trip | None]:
+    """Each trip of the feed, or None if it is not wanted."""
     types = {}
     for row, (route, text) in _keyed_rows(feed, "routes.txt", ("route_id", "route_type")):
         with feed.cell("routes.txt", row, "route_type"):
             types[route] = read_integer(text)
-    wanted: dict[str, str | None] = {}
-    columns = ("trip_id", "route_id", "service_id")
-    for _, (trip, route, service) in _keyed_rows(feed, "trips.txt", columns):
-        wanted[trip] = None
+    wanted: dict[str, Trip | None] = {}
+    columns, optional = ("trip_id", "route_id", "service_id"), ("block_id", "trip_route_type")
+    for row, cells in _keyed_rows(feed, "trips.txt", columns, optional):
+        trip, route, service, block, own_type = cells
+        wanted[trip], kind = None, types.get(route)
+        # A bus that replaces a train can belong to the train's route.
+        if own_type and service in services:
+            with feed.cell("trips.txt", row, "trip_route_type"):
+                kind = read_integer(own_type)
         if service not in services:
             left_out[OTHER_DAYS] += 1
-        elif route not in types:
+        elif kind is None:
             left_out["trips of a route that routes.txt lacks"] += 1
-        elif types[route] not in route_types:
-            left_out[f"trips of route type {types[route]} (see --route-type)"] += 1
+        elif kind not in route_types:
+            left_out[f"trips of route type {kind} (see --route-type)"] += 1
         else:
-            wanted[trip] = service
+            wanted[trip] = Trip(service, block)
     return wanted
 
 
-def _keyed_rows(feed: Feed, name: str, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+def _keyed_rows(
+    feed: Feed, name: str, columns: Sequence[str], optional: Sequence[str] = ()
+) -> Iterator[tuple[int, list[str]]]:
     """The first row of each id in the first column. A later one that differs is a fault."""
     firsts: dict[str, tuple[int, list[str]]] = {}
-    for row, cells in feed.rows(name, columns):
+    for row, cells in feed.rows(name, columns, optional):
         first_row, first_cells = firsts.setdefault(cells[0], (row, cells))
         if first_row == row:
             yield row, cells
@@ -63,7 +80,7 @@ def _keyed_rows(feed: Feed, name: str, columns: Sequence[str]) -> Iterator[tuple
 
 
 def read_calls(
-    feed: Feed, wanted: Mapping[str, str | None], left_out: Counter[str]
+    feed: Feed, wanted: Mapping[str, Trip | None], left_out: Counter[str]
 ) -> dict[str, list[StopTime]]:
     """The calls of each wanted trip, in order."""
     name = "stop_times.txt"
@@ -108,8 +125,8 @@ def _past_midnight(calls: Sequence[StopTime]) -> Iterator[StopTime]:
 
 
 def _not_long_before(time: int, previous: int) -> int:
-    while time < previous - _DAY // 2:
-        time += _DAY
+    while time < previous - DAY // 2:
+        time += DAY
     return time
 
 
@@ -143,13 +160,10 @@ def check_size(items: Mapping[str, Sized], repeats: Mapping[str, list[range]], n
         raise refusal("--date", "TOO_LARGE", description)
 
 
-def runs(
-    trip: str, calls: list[StopTime], repeats: list[range] | None
-) -> Iterator[tuple[str, int]]:
-    """A name for each run of a trip, and how much later it is than stop_times.txt says."""
-    if repeats is None:
-        yield trip, 0
-        return
-    first = next(call.departure for call in calls if call.departure is not None)
-    for start in sorted(set(chain(*repeats))):
-        yield f"{trip}@{start // 3600:02}{start // 60 % 60:02}{start % 60:02}", start - first
+def pattern_of(
+    calls: Sequence[Call], repeats: list[range] | None, runs_on: Callable[[date], bool]
+) -> Pattern:
+    """That of a trip with at least one timed call."""
+    times = [call.departure for call in calls if not call.is_estimated]
+    starts = None if repeats is None else sorted(set(chain(*repeats)))
+    return Pattern(times[0], max(times) - times[0], runs_on, starts, Clock.FROM_NOON)

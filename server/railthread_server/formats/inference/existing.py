@@ -2,42 +2,18 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta, tzinfo
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, tzinfo
 from math import cos, hypot, radians
 from typing import NamedTuple
 
 from railthread.v1.problem_pb2 import Station
+from railthread_server.formats.calls import Call
+from railthread_server.formats.patterns import HOUR, Days, Pattern, moment_of
 
-HOUR = 3600
-# The longest trains take two nights.
-_DAYS_BACK = 2
 # A leg that leaves as the period ends must still keep clear of the trains that start after it.
 _OVERRUN = 2 * HOUR
 _KM_PER_DEGREE = 111.2
-
-
-class Call(NamedTuple):
-    """A train at a station. Times are seconds since 1970 in UTC, and equal where it passes."""
-
-    station: str
-    arrival: int = 0
-    departure: int = 0
-    # The source gives no time, so the two above are estimates, or not yet filled in.
-    is_estimated: bool = False
-    # How many seconds an estimate may be wrong by.
-    error: int = 0
-    # It stands here only to let other trains pass.
-    is_waiting: bool = False
-    # The code of the line on which it leaves, and the station at which that was stated.
-    line: str = ""
-    line_stated_at: str = ""
-    # The seconds added on the way to the next call to keep it behind other trains.
-    pathing_time: int = 0
-
-    @property
-    def dwell(self) -> int:
-        return self.departure - self.arrival
 
 
 @dataclass(frozen=True)
@@ -52,6 +28,8 @@ class ExistingTrain:
     aliases: tuple[str, ...] = ()
     # It belongs to a day before or after the one that is planned, and so stays fixed.
     is_of_other_day: bool = False
+    # The id of a train of which this is another possible way, which it may take instead.
+    alternative_to: str = ""
 
 
 class Period(NamedTuple):
@@ -64,20 +42,21 @@ class Period(NamedTuple):
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, hours: int) -> "Period":
-        start = int(datetime.combine(day, time(), zone).timestamp())
+        start = moment_of(day, 0, zone)
         return cls(day, zone, start, start + hours * HOUR)
 
-    def service_days(self) -> list[date]:
-        """The days whose trains may run in the period."""
-        last = (self.end + _OVERRUN - self.start) // (24 * HOUR)
-        return [self.day + timedelta(days) for days in range(-_DAYS_BACK, last + 1)]
+    @property
+    def last_start(self) -> int:
+        """A train that starts from then on is in no new train's way."""
+        return self.end + _OVERRUN
+
+    @property
+    def days(self) -> Days:
+        return Days(self.day, datetime.fromtimestamp(self.last_start, self.zone).date(), self.zone)
 
     def includes(self, first: int, last: int) -> bool:
         """Whether a train that runs between these times can be in a new train's way."""
-        return last > self.start and first < self.end + _OVERRUN
-
-    def train_id(self, name: str, day: date) -> str:
-        return name if day == self.day else f"{name}@{day}"
+        return last > self.start and first < self.last_start
 
 
 @dataclass
@@ -88,6 +67,17 @@ class ExistingTimetable:
     stations: dict[str, Station] = field(default_factory=dict)
     # How many of each kind of thing, such as "buses and ships".
     left_out: Counter[str] = field(default_factory=Counter)
+    # The end of the source's last day, if that may come before the end of the period.
+    known_until: int | None = None
+
+    def add_runs(self, train: ExistingTrain, pattern: Pattern) -> None:
+        """Adds the runs in the period of a train whose times count from the start of its day."""
+        for run in self.period.days.runs(pattern):
+            if self.period.includes(run.moment, run.moment + pattern.duration):
+                calls = [call.later_by(run.moment - pattern.start) for call in train.calls]
+                is_other = run.day != self.period.day
+                name = train.id + run.suffix
+                self.trains.append(replace(train, id=name, calls=calls, is_of_other_day=is_other))
 
 
 def distance(stations: Mapping[str, Station], start: str, end: str) -> float | None:

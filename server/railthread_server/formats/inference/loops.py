@@ -66,6 +66,8 @@ def _sign_of_a_loop(visits: Sequence[Visit], neighbours: set[str], single: set[s
                 return "trains overtake here"
     if any(not visit.before or not visit.after for visit in visits):
         return "trains start or end here"
+    if any(visit.before == visit.after for visit in visits):
+        return "trains turn back here"
     if any(visit.call.dwell >= _LONG_STAND for visit in visits):
         return "trains stand long here"
     return "double track ends here" if single and single != neighbours else ""

@@ -1,19 +1,17 @@
 """Gives each train a time at every station that it passes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
-from railthread_server.formats.inference.existing import HOUR, Call, ExistingTrain
+from railthread_server.formats.calls import Call, with_passing_times
+from railthread_server.formats.inference.existing import ExistingTrain
 from railthread_server.formats.inference.sections import Edge, SectionMap, edge
+from railthread_server.formats.patterns import HOUR
 from railthread_server.formats.quickest_ways import Direction
 
-# Times to the minute make short legs take no time. This is within their rounding.
-_SHORTEST_LEG = 20
-# An estimate may be wrong by this share of the time to the nearest call that has a time.
-_ESTIMATE_ERROR = 0.25
 # A train that takes this many times as long as is usual, and this much more, was somewhere else.
 _AWAY_FACTOR, _AWAY_SECONDS = 3, HOUR // 2
 # The tables take no longer leg.
@@ -60,7 +58,7 @@ def tidy_trains(trains: Sequence[ExistingTrain], left_out: Counter[str]) -> list
     visits = [_visits(train, left_out) for train in trains]
     hops = Counter(edge(a.station, b.station) for calls in visits for a, b in pairwise(calls))
     return [
-        replace(train, calls=_timed(_in_usual_order(calls, hops), lambda _, __: 1))
+        replace(train, calls=with_passing_times(_in_usual_order(calls, hops), lambda _, __: 1))
         for train, calls in zip(trains, visits, strict=True)
         if calls
     ]
@@ -93,7 +91,7 @@ def _visits(train: ExistingTrain, left_out: Counter[str]) -> list[Call]:
 def _in_usual_order(calls: list[Call], hops: Counter[Edge]) -> list[Call]:
     """Swaps two passes of one minute if most trains disagree, as in a table sorted by time.
 
-    One of the two may have lost its time already, when their leg was merged with its neighbour.
+    One of the two may have no time at all.
     """
     stations = ["", *(call.station for call in calls), ""]
     for at in range(len(calls) - 1):
@@ -142,7 +140,7 @@ def place_on_sections(
     parts: list[list[Call]] = []
     for stretch in stretches:
         parts.append([])
-        for start, end in pairwise(_timed(stretch, sections.seconds)):
+        for start, end in pairwise(with_passing_times(stretch, sections.seconds)):
             if wanted is None or edge(start.station, end.station) in wanted:
                 parts[-1] += [end] if parts[-1] else [start, end]
             elif parts[-1]:
@@ -150,28 +148,3 @@ def place_on_sections(
     for number, calls in enumerate(filter(None, parts), 1):
         name = f"{train.id}/{number}" if number > 1 else train.id
         yield replace(train, id=name, calls=calls, aliases=(train.id, *train.aliases))
-
-
-def _timed(calls: Sequence[Call], weight: Callable[[str, str], float]) -> list[Call]:
-    """Estimates times in proportion to the `weight` of each leg, and makes every leg take time."""
-    result = list(calls)
-    known = [
-        at for at, call in enumerate(calls) if not call.is_estimated or at in (0, len(calls) - 1)
-    ]
-    for first, last in pairwise(known):
-        if last - first == 1:
-            continue
-        steps = pairwise(calls[first : last + 1])
-        shares = list(accumulate(weight(start.station, end.station) for start, end in steps))
-        departure, arrival = calls[first].departure, calls[last].arrival
-        for at, share in enumerate(shares[:-1], first + 1):
-            time = departure + round((arrival - departure) * share / shares[-1])
-            error = round(min(time - departure, arrival - time) * _ESTIMATE_ERROR)
-            result[at] = calls[at]._replace(arrival=time, departure=time, error=error)
-    for at in range(1, len(result)):
-        call, previous = result[at], result[at - 1]
-        if call.arrival <= previous.departure:
-            arrival = previous.departure + _SHORTEST_LEG
-            departure = max(arrival, call.departure)
-            result[at] = call._replace(arrival=arrival, departure=departure, error=_SHORTEST_LEG)
-    return result

@@ -72,6 +72,7 @@ def infer_railway(source: ExistingTimetable, assumptions: Assumptions) -> Railwa
         cause = f" Left out are {counts}." if counts else ""
         raise refusal("--date", "NO_SERVICE", f"No train runs on {source.period.day}.{cause}")
     chosen = choose_requests(trains, assumptions.requests, source.period, left_out)
+    trains = [train for train in trains if train.alternative_to not in chosen]
     # A request is to run as fast as it is booked to, whatever kind of train it is.
     trains = [replace(train, is_freight=True) if train.id in chosen else train for train in trains]
     legs = legs_by_direction(trains)

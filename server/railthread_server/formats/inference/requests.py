@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from railthread_server.formats.calls import Call
 from railthread_server.formats.findings import quoted, refusal
-from railthread_server.formats.inference.existing import HOUR, Call, ExistingTrain, Period
+from railthread_server.formats.inference.existing import ExistingTrain, Period
+from railthread_server.formats.patterns import HOUR
 
 # The word that chooses every train that the source marks as freight.
 FREIGHT = "freight"
@@ -17,7 +19,7 @@ def choose_requests(
     trains: Sequence[ExistingTrain], patterns: Sequence[str], period: Period, left_out: Counter[str]
 ) -> set[str]:
     """The ids of the day's trains that match a pattern. Raises InvalidInput if one matches none."""
-    own = [train for train in trains if not train.is_of_other_day]
+    own = [train for train in trains if not (train.is_of_other_day or train.alternative_to)]
     chosen: dict[str, ExistingTrain] = {}
     for pattern in patterns:
         matches = {train.id: train for train in own if _matches(train, pattern)}

@@ -6,8 +6,8 @@ from statistics import median
 from typing import NamedTuple
 
 from railthread_server.formats.inference.allowances import Allowances
-from railthread_server.formats.inference.existing import HOUR
 from railthread_server.formats.inference.passing_times import Leg
+from railthread_server.formats.patterns import HOUR
 
 # Track is about this much longer than the straight line between two adjacent stations.
 _CURVES = 1.1

@@ -6,15 +6,15 @@ is the greedy construction of a graph spanner.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
 from railthread.v1.problem_pb2 import Station
 from railthread_server.formats.inference.existing import ExistingTrain, distance
-from railthread_server.formats.quickest_ways import quickest_way, times_from
+from railthread_server.formats.quickest_ways import Direction, quickest_way, times_from
 
 # Two stations in the order of their ids.
 Edge = tuple[str, str]
@@ -56,6 +56,8 @@ class SectionMap:
     def __init__(self, trains: Sequence[ExistingTrain], stations: Mapping[str, Station]) -> None:
         self._stations = stations
         self._hops = _hops(trains)
+        # How many trains are listed as passing each timing point.
+        self._passes = Counter(c.station for t in trains for c in t.calls if c.is_timing_point)
         # The usual running time to each neighbour of each station.
         self._seconds: dict[str, dict[str, float]] = defaultdict(dict)
         self._ways: dict[Edge, list[str]] = {}
@@ -84,8 +86,7 @@ class SectionMap:
         if end in self._seconds[start]:
             return [start, end]
         if (ends := edge(start, end)) not in self._ways:
-            outside = self._hops[ends].outside
-            self._ways[ends] = self._quickest(*ends, barred=outside) or self._quickest(*ends)
+            self._ways[ends] = self._quickest(ends) or quickest_way(self._seconds, *ends)
         return self._ways[ends] if start < end else self._ways[ends][::-1]
 
     def corridor(self, stations: Sequence[str]) -> set[Edge] | None:
@@ -111,7 +112,7 @@ class SectionMap:
     def _is_covered(self, ends: Edge) -> bool:
         hop = self._hops[ends]
         limit = hop.seconds * _EXPRESS_STRETCH + _ROUNDING
-        way = self._quickest(*ends, barred=hop.outside, limit=limit)
+        way = self._quickest(ends, limit)
         if not way or hop.is_spanned:
             return bool(way)
         straight = distance(self._stations, *ends)
@@ -122,13 +123,18 @@ class SectionMap:
                 return detour <= _STRAIGHT
         return sum(self.seconds(*step) for step in pairwise(way)) <= hop.seconds * _PLAIN_STRETCH
 
-    def _quickest(
-        self, start: str, end: str, *, barred: Container[str] = (), limit: float = math.inf
-    ) -> list[str]:
-        """The stations of the quickest way that avoids those `barred`, or []."""
-        return quickest_way(
-            self._seconds, start, end, is_barred=lambda step: step[1] in barred, limit=limit
-        )
+    def _quickest(self, ends: Edge, limit: float = math.inf) -> list[str]:
+        """The quickest way through stations that a hop's trains can have passed, or []."""
+        hop = self._hops[ends]
+        # A timing point would be listed. But one is optional if most trains between the two
+        # stations omit it.
+        most_passes = len(hop.timed) - 1 if hop.is_spanned else 0
+
+        def is_barred(step: Direction) -> bool:
+            is_listed = step[1] not in ends and self._passes[step[1]] > max(0, most_passes)
+            return is_listed or step[1] in hop.outside
+
+        return quickest_way(self._seconds, *ends, is_barred=is_barred, limit=limit)
 
 
 def _hops(trains: Sequence[ExistingTrain]) -> dict[Edge, _Hop]:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import product, zip_longest
 
 from railthread.v1.problem_pb2 import Station
-from railthread_server.formats.inference.existing import Call
+from railthread_server.formats.calls import Call
 from railthread_server.formats.inference.railway import Railway
 from railthread_server.formats.inference.requests import booked_stops
 from railthread_server.formats.tables.routes import write_move, write_names, write_steps

@@ -17,6 +17,8 @@ _ROUNDING = 30
 _LONGEST_GAP = 30 * 60
 # Where chance would give this many meets, it gives none only once in twenty times.
 _TELLING_MEETS = 3
+# If this share of the trains would meet by chance, even a clock-face timetable avoids it by design.
+_BUSY_SHARE = 0.25
 
 
 class TrackCount(NamedTuple):
@@ -94,7 +96,14 @@ def _chance_meets(out: Sequence[Leg], back: Sequence[Leg]) -> float:
         sum(max(0, leg.seconds - _ROUNDING - leg.start.error - leg.end.error) for leg in legs)
         for legs in (out, back)
     )
-    return (sure_out * len(back) + sure_back * len(out)) / span
+    meets = (sure_out * len(back) + sure_back * len(out)) / span
+    if meets >= _BUSY_SHARE * len(out):
+        return meets
+    # In a clock-face timetable, trains that miss each other once do so every time.
+    departures = [leg.start.departure for leg in back]
+    nearest = (departures[bisect_left(departures, leg.start.departure) % len(back)] for leg in out)
+    gaps = Counter(time - leg.start.departure for time, leg in zip(nearest, out, strict=True))
+    return meets * len(gaps) / len(out)
 
 
 def _main_flow(

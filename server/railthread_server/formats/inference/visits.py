@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from railthread_server.formats.inference.existing import Call, ExistingTrain
+from railthread_server.formats.calls import Call
+from railthread_server.formats.inference.existing import ExistingTrain
 
 
 class Visit(NamedTuple):

@@ -16,6 +16,7 @@ from railthread_server.formats.tables.schema import (
     DWELL_RULES,
     FIXED_LEGS,
     NO_LEG,
+    PATTERN_NAMES,
     POSSESSIONS,
     STATION_COLUMNS,
     STOPS,
@@ -50,6 +51,8 @@ _NUMERIC = (Kind.TIME, Kind.DURATION, Kind.INTEGER, Kind.LENGTH, Kind.MASS, Kind
 _TEXTUAL = (Kind.TEXT, Kind.ROUTE, Kind.STATIONS, Kind.CLASSES, Kind.RUNNING_DAYS, Kind.LINES)
 # An end before its start is on the next day. If that makes it longer than this, a typo is likelier.
 LONGEST_PAST_MIDNIGHT = DAY // 2
+# In seconds. Anything less is more likely a slip in the unit.
+_LEAST_REPEAT = 60
 # The times in these tables are limits, which the rules round to their safe side.
 _TABLES_OF_LIMITS = (TRAINS, STOPS, DWELL_RULES, POSSESSIONS)
 
@@ -74,10 +77,12 @@ class ColumnReader:
         """The values of each column that the table has. Without times, see `written_times`."""
         present = [c for c in self._table.schema.columns if c.name in self._table.cells]
         self.read_dates()
-        skipped = {Kind.DATE, Kind.RUNNING_DAYS, Kind.EVENT} | (
-            set() if with_times else {Kind.TIME}
-        )
-        return {c.name: self._values(c) for c in present if c.kind not in skipped}
+        skipped = {Kind.DATE, Kind.EVENT} | (set() if with_times else {Kind.TIME})
+        return {
+            column.name: self._values(column)
+            for column in present
+            if column.kind not in skipped and column.name not in PATTERN_NAMES
+        }
 
     def read_dates(self) -> None:
         """Reads the date columns, which `day_of` needs. `fields` does so too."""
@@ -105,6 +110,13 @@ class ColumnReader:
             if form in forms:
                 place = self._table.place(forms.index(form), column.name)
                 self._time_parser.record_form(form, place)
+        # A timetable keeps its running times across a clock change, and a request its clock times.
+        keeps_clock = self._table.schema in _TABLES_OF_LIMITS
+        for row, (delay, offset) in self._table.shifts.items():
+            if time := times[row]:
+                is_own = keeps_clock or time.utc_offset is not None or time.form is Form.MINUTES
+                used = time.utc_offset if is_own else offset
+                times[row] = WrittenTime(time.form, time.seconds + delay, used, time.nanos)
         return times
 
     def running_days(self) -> list[Days | None]:
@@ -113,6 +125,33 @@ class ColumnReader:
             return [None] * len(self._table.row_numbers)
         column = self._table.schema.columns_by_key["runningdays"]
         return self._cells(column, DaysReader(self._table.cells[column.name]).days)
+
+    def repeats(self, unit: str) -> tuple[list[int | None], list[int | None]]:
+        """Each row's `every` in seconds, and its `until` in seconds from the start of a day."""
+
+        def every(cell: Cell) -> int:
+            duration = self._numbers.duration(cell, self._table.units["every"])
+            if duration.seconds < _LEAST_REPEAT or duration.nanos:
+                complaint = "is no interval between trains. Give a minute or more, such as 60."
+                raise BadCell(cell, "INVALID_DURATION", complaint)
+            return duration.seconds
+
+        def until(cell: Cell) -> int:
+            time = self._spelling.time(cell, unit)
+            if time.form is Form.DATED or (time.form is Form.MINUTES and not unit):
+                complaint = (
+                    "is not a time of day. Write that of the last departure, such as 22:00. "
+                    "The setting repeat_until gives the last day."
+                )
+                raise BadCell(cell, "INVALID_TIME", complaint)
+            return time.seconds
+
+        table, blank = self._table, list[int | None]([None] * len(self._table.row_numbers))
+        intervals, ends = (
+            self._cells(table.schema.columns_by_key[name], read) if name in table.cells else blank
+            for name, read in (("every", every), ("until", until))
+        )
+        return intervals, ends
 
     def texts(self, name: str) -> list[str | None]:
         """The values of one text column, for a caller that needs them before the others."""
@@ -145,9 +184,12 @@ class ColumnReader:
 
     def moments(self, column: Column, times: Sequence[WrittenTime | None]) -> list[int | None]:
         """The times of a column in seconds since 1970 in UTC."""
-        keys = list(zip(self._table.cells[column.name], times, strict=True))
+        cells, shifts = self._table.cells[column.name], self._table.shifts
+        keys = list(zip(cells, times, map(shifts.__contains__, range(len(cells))), strict=True))
         moment = self._time_parser.moment
-        return self._each(column, keys, lambda key: moment(key[0], key[1]) if key[1] else None)
+        return self._each(
+            column, keys, lambda key: moment(key[0], key[1], is_daily=key[2]) if key[1] else None
+        )
 
     def fault(self, row: int, column: str, code: str, description: str) -> None:
         CellRef(self._table, row, column).fault(self._findings, code, description)

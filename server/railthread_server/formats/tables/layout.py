@@ -26,6 +26,14 @@ _MOST_HEADINGS_LISTED = 20
 _FOR_PEOPLE = frozenset(map(key_of, ("inferred", "booked arrival")))
 
 
+class Shift(NamedTuple):
+    """How the times of a row are read for one run of a train that has several."""
+
+    delay: int
+    # That of the clock by which the run starts.
+    utc_offset: int
+
+
 @dataclass
 class Table:
     """The data rows of one table, stored by column. `row_numbers` are those in its file."""
@@ -41,6 +49,7 @@ class Table:
     unread: set[tuple[int, str]] = field(default_factory=set)
     # Where the table is reshaped from another layout: each cell's row number and heading there.
     origins: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    shifts: dict[int, Shift] = field(default_factory=dict)
 
     def place(self, row: int | None, column: str = "") -> str:
         """Names a row, column or cell for a message. `row` is an index into the data rows."""
@@ -59,12 +68,15 @@ class Table:
             cells={name: [cells[row] for row in rows] for name, cells in self.cells.items()},
             origins={name: [each[row] for row in rows] for name, each in self.origins.items()},
             unread=set(),
+            shifts={},
         )
 
     def add_column(self, name: str) -> list[Cell]:
         """The cells of a column, which is added empty if the table lacks it."""
         self.units.setdefault(name, "")
-        return self.cells.setdefault(name, [""] * len(self.row_numbers))
+        if name not in self.cells:
+            self.cells[name] = [""] * len(self.row_numbers)
+        return self.cells[name]
 
     def cells_of(self, *kinds: Kind) -> Iterator[Cell]:
         for column in self.schema.columns:

@@ -20,6 +20,7 @@ from railthread_server.formats.tables.spelling import DAY
 
 # A time this soon after a train gets somewhere may be meant for the same night.
 _SAME_NIGHT = 6 * 3600
+_NOON = 12
 # Railways often write these durations as minutes and seconds, and none is likely to be an hour.
 _SHORT_DURATIONS = (
     *("headway", "clearance", "min_stop", "buffer"),
@@ -75,6 +76,7 @@ def warn_of_works_after_midnight(
     if not undated_rows or not problem.trains:
         return
     ready_times = sorted({train.ready_time.seconds for train in problem.trains})
+    zone = ZoneInfo(problem.time_zone or "UTC")
     in_use = defaultdict(list)
     for leg in problem.subthreads:
         period = leg.departure_time.seconds, leg.arrival_time.seconds
@@ -90,7 +92,9 @@ def warn_of_works_after_midnight(
         # Series run on through the next night, whether or not any train needs them.
         is_useless = works.end_time.seconds <= ready_times[0] and not problem.series
         is_soon = any(0 <= start - ready <= _SAME_NIGHT for ready in ready_times)
-        if is_in_the_way and (is_useless or is_soon):
+        # Moving works that begin in the evening would only lift that night's closure.
+        is_morning = clock_time(works.start_time.seconds, zone).hour < _NOON
+        if is_morning and is_in_the_way and (is_useless or is_soon):
             description = (
                 "These works are on the morning of the date, and do not stop the trains of the "
                 "night that follows. If they are meant for the next morning, write "

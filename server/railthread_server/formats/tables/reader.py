@@ -25,6 +25,7 @@ from railthread_server.formats.tables.railway.stations import TrackPlan
 from railthread_server.formats.tables.railway.timetable_layouts import find_timetable
 from railthread_server.formats.tables.schema import (
     CATALOGUES,
+    DWELL_RULES,
     FIXED_LEGS,
     FIXED_TRAINS,
     LISTS,
@@ -175,7 +176,10 @@ def _find_tables(
     }
     for schema in _TIMETABLES:
         if schema in grids and (table := find_timetable(grids[schema], schema, stations, findings)):
-            tables[schema] = on_each_day(table, settings, findings)
+            [tables[schema]] = on_each_day(table, settings, findings)
+    if trains := tables.get(TRAINS):
+        parts = [part for schema in (STOPS, DWELL_RULES) if (part := tables.get(schema))]
+        tables |= {each.schema: each for each in on_each_day(trains, settings, findings, parts)}
     return {schema: table for schema in LISTS if (table := tables.get(schema))}
 
 

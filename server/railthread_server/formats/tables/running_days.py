@@ -38,12 +38,16 @@ class DaysReader:
     def __init__(self, cells: Iterable[Cell]) -> None:
         texts = {_text(cell) for cell in cells}
         counts = [sum(_named(text, week) is not None for text in texts) for week in _LANGUAGES]
+        self._has_saturday = any(re.search(r"\bsa\b", text) for text in texts)
         self._ranked = list(zip(counts, _LANGUAGES, strict=True))
 
     def days(self, cell: Cell) -> Days:
         text = _text(cell)
         if text == "1":
             complaint = "may be Monday, or 0000001 for Sunday. Write Mon or Sun."
+            raise BadCell(cell, "AMBIGUOUS_DAYS", complaint)
+        if cell == "SO" and not self._has_saturday:
+            complaint = "may be British for Saturdays only, or German for Sunday. Write Sat or Sun."
             raise BadCell(cell, "AMBIGUOUS_DAYS", complaint)
         # A spreadsheet drops the zeros in front of 0000011.
         if re.fullmatch("[01]{2,7}|[yn]{7}", text):

@@ -27,8 +27,9 @@ class Kind(Enum):
     YES_OR_NO = auto()
     LINES = auto()
     MOVE = auto()
-    # The two below are used up before the table's values are read.
+    # The three below are used up before the table's values are read.
     RUNNING_DAYS = auto()
+    LAST_START = auto()
     EVENT = auto()
 
 
@@ -137,6 +138,12 @@ _LEG_LIMITS = (
     replace(_CLASSES, synonyms="train_class", always_written=False),
 )
 _RUNNING_DAYS = Column("running_days", Kind.RUNNING_DAYS, "days days_run runs_on operating_days")
+_PATTERN = (
+    _RUNNING_DAYS,
+    Column("every", Kind.DURATION, "repeat_every"),
+    Column("until", Kind.LAST_START, "last_departure"),
+)
+PATTERN_NAMES = tuple(column.name for column in _PATTERN)
 _LEG = (
     *_DIRECTED_ENDS,
     Column("track", Kind.TEXT, _TRACK),
@@ -147,6 +154,10 @@ _LEG = (
 RUNNING_TIME_NAMES = ("running_time", "run_time", "travel_time")
 RETURN_NAMES = ("back", "return", "reverse")
 _RUNNING_TIME = Column("running_time", Kind.DURATION, "run_time travel_time minutes time")
+_COORDINATES = (
+    Column("latitude", Kind.DEGREES, "location.latitude lat"),
+    Column("longitude", Kind.DEGREES, "location.longitude lon lng long"),
+)
 
 STATIONS = Schema(
     "stations",
@@ -154,8 +165,7 @@ STATIONS = Schema(
     (
         Column("id", Kind.TEXT, "station_id station_code code station", required=True),
         Column("name", Kind.TEXT, "station_name", second_choice="station"),
-        Column("latitude", Kind.DEGREES, "location.latitude lat"),
-        Column("longitude", Kind.DEGREES, "location.longitude lon lng long"),
+        *_COORDINATES,
         Column("max_standing_trains", Kind.INTEGER, "standing_trains max_standing"),
         Column(
             "max_standing_length_metres",
@@ -277,9 +287,11 @@ FIXED_TRAINS = Schema(
         Column("onward_track", Kind.TEXT, "next_track track_to_next"),
         # Says whether the row's one time is an arrival or a departure.
         Column("event", Kind.EVENT, "arr_dep event_type"),
-        _RUNNING_DAYS,
+        *_PATTERN,
     ),
 )
+# A timetable that is imported has no table of stations beside it to give their locations.
+TIMETABLE = replace(FIXED_TRAINS, fields=(*FIXED_TRAINS.fields, *_COORDINATES))
 # The subthreads table where it lists whole paths, with their calls.
 PATHS = Schema("subthreads", "", (*FIXED_TRAINS.fields, *_LEG_LIMITS))
 TRAINS = Schema(
@@ -316,6 +328,7 @@ TRAINS = Schema(
         *_SIZE,
         Column("train_class", Kind.TEXT, "class", always_written=False),
         Column("weights", Kind.WEIGHTS, always_written=False),
+        *_PATTERN,
     ),
 )
 STOPS = Schema(

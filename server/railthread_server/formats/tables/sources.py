@@ -60,17 +60,26 @@ def read_grids(path: Path, encoding: str | None, findings: Findings) -> dict[Sch
     return grids
 
 
-def read_grid(path: Path, schema: Schema, encoding: str | None, findings: Findings) -> Grid:
-    """The one table in a CSV file, or in a workbook, where a sheet named after `schema` wins."""
+def read_grid(
+    path: Path, schema: Schema, sheet: str | None, encoding: str | None, findings: Findings
+) -> Grid:
+    """The table in a CSV file, or a workbook's `sheet`, its sheet for `schema`, or its only one."""
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        if sheet is not None:
+            raise refusal("--sheet", "INVALID_SETTING", "Only a workbook has sheets.")
         texts = decode_all({path.name: _read_bytes(path)}, encoding, findings)
         return read_csv(path.name, texts[path.name], schema)
     workbook = _Book(path)
     sheets = workbook.sheet_names
     named = [name for name in sheets if _schema_named(name) is schema]
+    if sheet is not None:
+        named = [name for name in sheets if name.strip().casefold() == sheet.strip().casefold()]
+        if not named:
+            description = f"There is no sheet {quoted(sheet)}, only {_listed(sheets)}."
+            raise refusal("--sheet", "MISSING_TABLE", description)
     filled = named or [name for name in sheets if _is_table(workbook.grid(name, Findings()))]
     if filled[1:]:
-        description = f"It has the sheets {_listed(filled)}. Name the one to read {schema.name}."
+        description = f"It has the sheets {_listed(filled)}. Choose one with --sheet."
         raise refusal(path, "MISSING_TABLE", description)
     return workbook.grid((filled or sheets)[0], findings)
 

@@ -6,10 +6,15 @@ from collections.abc import Iterable
 from railthread.v1.problem_pb2 import Station
 from railthread_server.formats.findings import closest_name, quoted
 from railthread_server.formats.tables.cells import BadCell
+from railthread_server.rules.network import spelling_key
 
 
 class KnownStations:
-    def __init__(self) -> None:
+    """With `joins_spellings`, a name in any case, spacing or width is its first spelling."""
+
+    def __init__(self, *, joins_spellings: bool = False) -> None:
+        self._joins_spellings = joins_spellings
+        self._spellings: dict[str, str] = {}
         self.ids: set[str] = set()
         self._listed: set[str] = set()
         self._ids_by_name: dict[str, list[str]] = defaultdict(list)
@@ -29,6 +34,8 @@ class KnownStations:
 
     def id_of(self, text: str) -> str:
         """The id of the one listed station with this name, in any case, or else the text."""
+        if self._joins_spellings:
+            return self._spellings.setdefault(spelling_key(text), text)
         ids = [] if text in self._listed else self._ids_by_name.get(text.casefold(), [])
         if len(ids) > 1:
             complaint = f"is the name of {' and '.join(map(quoted, ids[:5]))}. Give the id."

@@ -10,6 +10,7 @@ from railthread_server.formats.tables.spelling import DAY, EPOCH, Form, WrittenT
 
 # 2000-01-01, the date of a problem whose times are all plain minutes.
 _DEFAULT_DAY = 10957 * DAY
+_HOURS_OF_A_DAY = 24
 _FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
 
 
@@ -35,8 +36,12 @@ class TimeParser:
             offset = self._offsets(day)[0]
         return WrittenTime(Form.DATED, day + written.seconds, offset, written.nanos)
 
-    def moment(self, cell: Cell, written: WrittenTime) -> int:
-        """Whole seconds since 1970 in UTC. Raises BadCell if a clock change repeats or skips it."""
+    def moment(self, cell: Cell, written: WrittenTime, *, is_daily: bool = False) -> int:
+        """Whole seconds since 1970 in UTC.
+
+        Raises BadCell if a clock change repeats or skips it. A daily time cannot be corrected for
+        one day, so it is then read by the clock before the change.
+        """
         if written.form is not Form.DATED:
             if self._day is None:
                 self._without_day.add(written.form)
@@ -47,18 +52,21 @@ class TimeParser:
         if written.utc_offset is not None:
             return local_seconds - written.utc_offset
         before, after = self._offsets(local_seconds)
-        if before != after:
+        if before != after and not is_daily:
             raise self._at_clock_change(cell, local_seconds, before, after)
         return local_seconds - before
 
     def midnight(self, moment: int | None) -> int | None:
         """The start of the local day of `moment`, or else of the default date, if there is one."""
-        if moment is None:
-            day = self._day
-        else:
-            local = zoned_time(moment, self._zone).replace(tzinfo=UTC)
-            day = int(local.timestamp()) // DAY * DAY
-        return None if day is None else day - self._offsets(day)[0]
+        day = self._day if moment is None else self.day_of(moment)
+        return None if day is None else self.start_of(day)
+
+    def day_of(self, moment: int) -> int:
+        """The day of a moment, in local seconds since 1970."""
+        return int(zoned_time(moment, self._zone).replace(tzinfo=UTC).timestamp()) // DAY * DAY
+
+    def start_of(self, day: int) -> int:
+        return day - self._offsets(min(day, _LAST_SECOND))[0]
 
     def record_form(self, form: Form, place: str) -> None:
         """Remembers where each form of time first occurs, for `report`."""
@@ -91,6 +99,13 @@ class TimeParser:
                 "times are on the clock. Write 6:30 if that was meant."
             )
             findings.warn(minutes, "MIXED_TIMES", description)
+        elif minutes and 0 < (number := max(self._plain_numbers, default=0)) <= _HOURS_OF_A_DAY:
+            description = (
+                f"Plain numbers are read as minutes from midnight, so {number:g} is 0:"
+                f'{int(number):02}. For hours, write {int(number)}:00; for minutes, add "(min)" to '
+                "the headings of times."
+            )
+            findings.warn(minutes, "MAY_BE_HOURS", description)
         if self._first_large_number and not is_mixed and all(map(_is_clock, self._plain_numbers)):
             number = int(max(self._plain_numbers))
             description = (

@@ -18,6 +18,7 @@ from railthread_server.formats.tables.schema import (
     DWELL_RULES,
     FIXED_LEGS,
     NO_LEG,
+    PATTERN_NAMES,
     POSSESSIONS,
     SERIES,
     SETTINGS,
@@ -38,7 +39,7 @@ _WRITTEN = (
     *(SUBTHREADS, SERIES, TRAINS, STOPS, FIXED_LEGS),
     *(DWELL_RULES, POSSESSIONS, STATIONS, TRACKS, *STATION_PARTS),
 )
-_NOT_FIELDS = ("towards", "running_days", "tracks", "loops_towards")
+_NOT_FIELDS = ("towards", "tracks", "loops_towards", *PATTERN_NAMES)
 _STEP = attrgetter("station", "track")
 
 

@@ -70,7 +70,10 @@ class RailwayBuilder:
             train.ready_time.seconds for train in problem.trains if train.HasField("ready_time")
         ]
         times = times or [
-            time.seconds for each in self.journeys for call in each.calls for time in call.times
+            time
+            for each in self.journeys
+            for call in each.timed
+            for time in (call.arrival, call.departure)
         ]
         if start is None:
             start = self._settings.time_parser.midnight(min(times, default=None))

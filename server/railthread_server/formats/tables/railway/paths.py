@@ -5,11 +5,12 @@ from itertools import pairwise
 from typing import Any
 
 from railthread.v1.problem_pb2 import Problem
+from railthread_server.formats.calls import slot_ends
 from railthread_server.formats.findings import Findings, quoted
 from railthread_server.formats.tables.columns import LONGEST_PAST_MIDNIGHT, Fields
 from railthread_server.formats.tables.layout import CellRef
 from railthread_server.formats.tables.places import FaultLocator
-from railthread_server.formats.tables.railway.journeys import Call, Journey
+from railthread_server.formats.tables.railway.journeys import Journey, seems_to_start_again
 
 _LIMITS = ("max_length_metres", "max_mass_tonnes", "train_classes")
 
@@ -22,56 +23,65 @@ def add_paths(
     findings: Findings,
 ) -> None:
     """Adds the legs as `ID:1`, `ID:2`, ... A limit in `fields` holds from its call on."""
+    merged = []
     for journey in journeys:
-        timed = [call for call in journey.calls if call.times]
-        if len(timed) < 2:
+        ends = slot_ends(journey.calls)
+        merged += [c.arrival for at, c in enumerate(journey.cells) if c.times and at not in ends]
+        if len(ends) < 2:
             description = "A path needs times at two stations. Fill them in."
             journey.id_cell.fault(findings, "MISSING_VALUE", description)
         limits: dict[str, Any] = {}
         cells: dict[str, CellRef] = {}
-        for number, (from_call, to_call) in enumerate(pairwise(timed), 1):
-            departure, arrival = from_call.times[-1], to_call.times[0]
-            for cell in (from_call.station_cell, departure.cell):
+        for number, (first, last) in enumerate(pairwise(ends), 1):
+            start, end = journey.calls[first], journey.calls[last]
+            start_cells, end_cells = journey.cells[first], journey.cells[last]
+            for cell in (start_cells.station, start_cells.departure):
                 for name in _LIMITS:
                     if name in fields and (value := fields[name][cell.row]) is not None:
                         limits[name], cells[name] = value, cell.at(name)
-            if fault := _fault_of(from_call, to_call, timed[: number - 1]):
-                arrival.cell.fault(findings, *fault)
+            if fault := _fault_of(journey, first, last):
+                end_cells.arrival.fault(findings, *fault)
                 break
             locator.add_item(
                 f"subthreads[{len(problem.subthreads)}]",
-                departure.cell,
+                start_cells.departure,
                 id=journey.id_cell,
-                from_station=from_call.station_cell,
-                to_station=to_call.station_cell,
-                track=from_call.track_cell,
-                arrival_time=arrival.cell,
+                from_station=start_cells.station,
+                to_station=end_cells.station,
+                track=start_cells.track,
+                arrival_time=end_cells.arrival,
                 **cells,
             )
             problem.subthreads.add(
                 id=f"{journey.train_id}:{number}",
-                from_station=from_call.station,
-                to_station=to_call.station,
-                track=from_call.onward_track,
-                departure_time={"seconds": departure.seconds},
-                arrival_time={"seconds": arrival.seconds},
+                from_station=start.station,
+                to_station=end.station,
+                track=start.line,
+                departure_time={"seconds": start.departure},
+                arrival_time={"seconds": end.arrival},
                 **limits,
             )
+    if merged:
+        description = (
+            "A leg at this call takes no time, and is merged with its neighbour. Legs merged: "
+            f"{len(merged):,}. Add seconds, as in 6:30:30, to keep one apart."
+        )
+        findings.warn(merged[0].place, "MERGED_LEG", description)
 
 
-def _fault_of(from_call: Call, to_call: Call, earlier: Sequence[Call]) -> tuple[str, str] | None:
+def _fault_of(journey: Journey, first: int, last: int) -> tuple[str, str] | None:
     """The code and description of a leg that is more likely a mistake than a slot."""
-    columns = [time.cell.column for call in (from_call, to_call) for time in call.times]
-    if columns == ["arrival_time", "departure_time"] and any(
-        call.station == to_call.station for call in earlier
+    start, end = journey.calls[first], journey.calls[last]
+    if seems_to_start_again(journey.cells[first], journey.cells[last]) and any(
+        call.station == end.station for call in journey.calls[:first]
     ):
         return "DUPLICATE_ID", (
-            f"The path seems to end at {quoted(from_call.station)} and start again here. Give each "
+            f"The path seems to end at {quoted(start.station)} and start again here. Give each "
             "run its own id."
         )
-    if to_call.times[0].seconds - from_call.times[-1].seconds > LONGEST_PAST_MIDNIGHT:
+    if end.arrival - start.departure > LONGEST_PAST_MIDNIGHT:
         return "LEG_TOO_LONG", (
-            f"This is over 12 hours after the path leaves {quoted(from_call.station)}. Correct it, "
+            f"This is over 12 hours after the path leaves {quoted(start.station)}. Correct it, "
             "or give each run its own id."
         )
     return None
