@@ -72,6 +72,11 @@ def test_replan_is_the_best_and_makes_no_needless_move(seed):
     assert oracle.best_choice(only_these_move, fit)[3] == score[3]
 
 
+def test_one_second_of_dwell_breaks_a_tie_over_three_weeks():
+    runs = routes(replan(replan_request(30000558)).timetable)
+    assert runs["T6"] == ["r4#1", "r1#4", "r5#2"]
+
+
 @seeds("replan without time")
 def test_bounds_hold_when_there_is_no_time_to_search(seed):
     request = replan_request(seed)

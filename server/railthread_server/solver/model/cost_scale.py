@@ -54,6 +54,7 @@ _LARGEST_DENOMINATOR = 10**7  # Of a ratio of weights that counts as a simple fr
 _LARGEST_EXACT_INTEGER = 2.0**52  # CP-SAT's bounds arrive as doubles.
 _LARGEST_SUM_OF_TERMS = 2.0**60  # CP-SAT refuses a sum whose terms could overflow together.
 _VISIBLE_TIE_BREAK = 1e-5  # As a share of the dearest route, far above its rounding.
+_CLEAR_OF_NOISE = 8  # A tick gets half of its share of a tie-break, and must beat a tolerance.
 _LEXICOGRAPHIC_FACTOR = 8  # Above 1, so that a rough bound still tells whole steps of priority.
 
 Weights = tuple[float, float, float]  # For running, dwell and the wait at the origin.
@@ -114,7 +115,7 @@ class CostScale:
         self.tie_break_allowance = _TIE_BREAK_SHARE / 2 * self.step / trains
         # The rounding in a route search, whose sums hold times since the start of the catalogue.
         self.route_noise = _SUM_ERROR * (span / 60 + float(self.route_ceiling.max(initial=0)))
-        self.most_legs = max(most_legs, 1)
+        self._tick, self.most_legs = tick, max(most_legs, 1)
         self.most_seconds = max(int(seconds_available.max(initial=0)), 1)
 
     def rates(self, weights: Weights) -> Rates:
@@ -129,12 +130,15 @@ class CostScale:
     def tie_break_sizes(self) -> list[float]:
         """How much a tie-break in the last pass may add to a route, in the order to try.
 
-        On a grid, anything below a step changes no cost. Off it, one within the tolerance can drown
-        in rounding. Larger ones follow, whose plans are turned down if they are dearer.
+        On a grid, anything below a step changes no cost. Off it, or over very many ticks, that can
+        drown in rounding. Larger ones follow, whose plans are turned down if they are dearer.
         """
-        if self._on_grid:
-            return [self.step / 2]
-        least = self.tie_break_allowance
+        least = self.step / 2 if self._on_grid else self.tie_break_allowance
+        if (
+            self._on_grid
+            and least * self._tick / self.most_seconds > _CLEAR_OF_NOISE * self.route_noise
+        ):
+            return [least]
         most = max(_VISIBLE_TIE_BREAK * self.most_seconds / 60, self.step)
         return [least, math.sqrt(least * most), most]
 
