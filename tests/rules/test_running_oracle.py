@@ -3,15 +3,17 @@
 import math
 import random
 from collections import Counter
+from contextlib import nullcontext
 from functools import cache
 from itertools import combinations, islice, pairwise
 
+import pytest
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.problem_pb2 import Subthread
 from railthread.v1.timetable_pb2 import Run, Timetable
 from railthread_server.comparison import match_legs
-from railthread_server.planning.verification import IncrementalVerifier
+from railthread_server.planning.verification import IncrementalVerifier, Unverified
 from railthread_server.rules import (
     CAUSED_BY_OTHERS,
     GroupVerifier,
@@ -139,6 +141,24 @@ def test_every_verifier_accepts_exactly_the_plans_that_the_oracle_allows():
                 beside.add(train, legs, is_run=True)
             assert groups.verify_runs(runs) == faults
     assert seen == CAUSED_BY_OTHERS - {"TRACK_CLOSED", "FIXED_TRAIN_CONFLICT"}
+
+
+def test_an_alternative_that_shares_legs_with_a_free_one_verifies_exactly_if_it_is_free():
+    outcomes, dice = Counter(), random.Random(0)
+    for problem in problems():
+        if not (plan := valid_plan(problem, dice)):
+            continue
+        (train, free), *others = plan
+        beside = IncrementalVerifier(problem, Subthreads(problem))
+        for each in others:
+            beside.add(*each, is_run=True)
+        for route in brute_force.all_routes(problem, train)[:20]:
+            runs = [run_of(train, free), run_of(train, route.legs)]
+            fits = brute_force.fits_beside(problem, [legs for _, legs in others], route.legs)
+            with nullcontext() if fits else pytest.raises(Unverified):
+                beside.verify_alternatives(train, runs, None)
+            outcomes[fits, bool(train.stops)] += 1
+    assert len(outcomes) == 4
 
 
 def test_begun_legs_are_excused_exactly_as_in_the_oracle():

@@ -13,6 +13,7 @@ from railthread_server.rules.faults import fault, quote
 from railthread_server.rules.legs import Chain, Leg
 from railthread_server.rules.network import edge
 from railthread_server.rules.series import Slot
+from railthread_server.rules.shared_rules import check_alternatives
 from railthread_server.rules.verifier import Findings, seconds_of
 
 # The fields of a problem that are not lists.
@@ -75,6 +76,11 @@ class IncrementalVerifier:
         if faults := self.find_faults(trains, runs, now):
             raise Unverified(faults)
 
+    def verify_alternatives(self, train: Train, runs: Sequence[Run], now: Timestamp | None) -> None:
+        """As `verify` for each of one train's runs on its own."""
+        if faults := [*_in_the_past(runs, now), *self._verifier.verify_each(train, runs, now)]:
+            raise Unverified(faults)
+
     def find_faults(
         self,
         trains: Sequence[Train],
@@ -83,13 +89,8 @@ class IncrementalVerifier:
         stranded: Sequence[tuple[Train, Sequence[Subthread]]] = (),
     ) -> list[Fault]:
         """`trains` are those of `runs`, which must fit the timetable, each other and `stranded`."""
-        # The verifier would excuse anything in a leg that has left.
-        faults = [
-            fault("", "LEG_IN_THE_PAST", f"Subthread {quote(run.legs[0].id)} has already left.")
-            for run in runs
-            if now and run.legs[0].departure_time.seconds < now.seconds
-        ]
-        return [*faults, *self._verifier.verify_beside(trains, runs, now, stranded)]
+        faults = self._verifier.verify_beside(trains, runs, now, stranded)
+        return [*_in_the_past(runs, now), *faults]
 
     def find_misfits(
         self,
@@ -141,6 +142,15 @@ class IncrementalVerifier:
         return Chain("", train, legs, find_stops(train, (leg.end for leg in legs)))
 
 
+def _in_the_past(runs: Iterable[Run], now: Timestamp | None) -> list[Fault]:
+    """The verifier would excuse anything in a leg that has left."""
+    return [
+        fault("", "LEG_IN_THE_PAST", f"Subthread {quote(run.legs[0].id)} has already left.")
+        for run in runs
+        if now and run.legs[0].departure_time.seconds < now.seconds
+    ]
+
+
 class _Beside(Verifier):
     """Verifies trains that its problem need not have, beside whatever is in its `occupancy`."""
 
@@ -156,9 +166,7 @@ class _Beside(Verifier):
         now: Timestamp | None,
         stranded: Sequence[tuple[Train, Sequence[Subthread]]],
     ) -> list[Fault]:
-        self._trains = {train.id: train for train in (*trains, *(train for train, _ in stranded))}
-        self._resolver.now = seconds_of(now)
-        self._valid_runs.clear()
+        self._begin([*trains, *(train for train, _ in stranded)], now)
         found = self._read_runs(runs, Findings())
         for index, (train, legs) in enumerate(stranded):
             entry = UnscheduledTrain(train_id=train.id, begun_legs=legs)
@@ -167,3 +175,18 @@ class _Beside(Verifier):
         for chain in found.chains:
             self.occupancy.remove(chain)
         return faults
+
+    def verify_each(self, train: Train, runs: Sequence[Run], now: Timestamp | None) -> list[Fault]:
+        self._begin([train], now)
+        found = Findings()
+        for run in runs:
+            found.path_of_train.clear()
+            self._read_runs([run], found)
+        zone = self._problem.time_zone
+        shared = check_alternatives(self.occupancy, found.chains, self._resolver.now, zone)
+        return [*found.faults, *shared]
+
+    def _begin(self, trains: Iterable[Train], now: Timestamp | None) -> None:
+        self._trains = {train.id: train for train in trains}
+        self._resolver.now = seconds_of(now)
+        self._valid_runs.clear()

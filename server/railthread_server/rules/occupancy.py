@@ -62,7 +62,7 @@ class Occupancy:
 
     def add(self, chain: Chain) -> list[tuple[Resource, Use]]:
         """Record a chain, and return its uses."""
-        uses = self._uses_of(chain, self.next_turn)
+        uses = self.uses_of(chain, self.next_turn)
         self._chains[id(chain.legs)] = chain, uses
         self.next_turn += 1
         for resource, use in uses:
@@ -110,7 +110,7 @@ class Occupancy:
         if isinstance(obstacle, FixedTrain):
             periods = [period for uses in self._index([obstacle]) for period in uses]
         else:
-            periods = [(each, use.start, use.end) for each, use in self._uses_of(obstacle, 0)]
+            periods = [(each, use.start, use.end) for each, use in self.uses_of(obstacle, 0)]
         for resource, start, end in periods:
             near = self.scheduled(getattr(resource, "rival", resource), start, end)
             yield from (use.train_id for use in near if use.end > start)
@@ -128,7 +128,7 @@ class Occupancy:
 
         return [FixedUses(trains, self.layout)]
 
-    def _uses_of(self, chain: Chain, turn: int) -> list[tuple[Resource, Use]]:
+    def uses_of(self, chain: Chain, turn: int) -> list[tuple[Resource, Use]]:
         layout, legs, name = self.layout, chain.legs, chain.train.id
         buffer, uses = layout.buffer, list[tuple[Resource, Use]]()
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from railthread.v1.fault_pb2 import Fault
 from railthread_server.rules.conflicts import Movement, conflict_cause, show_with_buffer
 from railthread_server.rules.faults import quote, quote_all, show_duration, show_time
-from railthread_server.rules.layout import Move, Room, Track
+from railthread_server.rules.layout import Move, Resource, Room, Track
 from railthread_server.rules.legs import Chain
 from railthread_server.rules.occupancy import Occupancy, Use
 
@@ -33,25 +33,50 @@ def place(occupancy: Occupancy, chains: Sequence[Chain], now: float, time_zone: 
     """Add chains, and return their faults with each other and with all that was there."""
     rules = _SharedRules(occupancy, now, time_zone)
     added = [occupancy.add(chain) for chain in chains]
-    faults = []
-    for chain, uses in zip(chains, added, strict=True):
-        for resource, use in uses:
-            if type(resource) is Track:
-                breaches = rules.on_track(resource, use)
-            elif type(resource) is Room:
-                breaches = rules.in_room(resource, use)
-            else:
-                breaches = rules.at_crossing(resource, use)  # type: ignore[arg-type]
-            for code, predicate in breaches:
-                faults.append(chain.fault(use.position, code, predicate))
-    return faults
+    return [
+        chain.fault(use.position, *breach)
+        for chain, uses in zip(chains, added, strict=True)
+        for resource, use in uses
+        for breach in rules.breaches(resource, use)
+    ]
+
+
+def check_alternatives(
+    occupancy: Occupancy, chains: Sequence[Chain], now: float, time_zone: str
+) -> Iterator[Fault]:
+    """Yield the faults that each of one train's chains would have if it alone were placed.
+
+    They have most uses in common, and those are checked for the first only.
+    """
+    rules, seen = _SharedRules(occupancy, now, time_zone, is_placed=False), set()
+    for chain in chains:
+        if chain.train.stops:  # Only then can a train be in its own way.
+            faults = place(occupancy, [chain], now, time_zone)
+            occupancy.remove(chain)
+            yield from faults
+            continue
+        for resource, use in occupancy.uses_of(chain, occupancy.next_turn):
+            if (key := (resource, use.start, use.end, use.leg.id)) not in seen:
+                seen.add(key)
+                for breach in rules.breaches(resource, use):
+                    yield chain.fault(use.position, *breach)
 
 
 class _SharedRules:
-    def __init__(self, occupancy: Occupancy, now: float, time_zone: str) -> None:
+    def __init__(
+        self, occupancy: Occupancy, now: float, time_zone: str, *, is_placed: bool = True
+    ) -> None:
+        """`is_placed` says whether the uses to be checked are in the occupancy."""
         self._scheduled, self._fixed = occupancy.scheduled, occupancy.fixed
         self._buffer, self._first_new = occupancy.layout.buffer, occupancy.next_turn
-        self._now, self._time_zone = now, time_zone
+        self._now, self._time_zone, self._is_placed = now, time_zone, is_placed
+
+    def breaches(self, resource: Resource, use: Use) -> Iterator[_Breach]:
+        if isinstance(resource, Track):
+            return self.on_track(resource, use)
+        if isinstance(resource, Room):
+            return self.in_room(resource, use)
+        return self.at_crossing(resource, use)
 
     def on_track(self, track: Track, use: Use) -> Iterator[_Breach]:
         start, end, _, _, leg, _ = use
@@ -108,7 +133,7 @@ class _SharedRules:
     def in_room(self, room: Room, use: Use) -> Iterator[_Breach]:
         start, end = use.start, use.end
         near, fixed = self._scheduled(room, start, end), self._fixed(room, start, end)
-        if len(near) + len(fixed) <= room.size:
+        if len(near) + len(fixed) - self._is_placed < room.size:
             return
         # Each with its period, its train, and whether it can still be changed.
         holders = [(since, until, (-1, name), False) for since, until, name, _ in fixed]

@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress, filterfalse
+from operator import is_not
 from typing import TypeVar
 
 from google.protobuf.message import Message
@@ -126,13 +128,13 @@ def copy_of(message: M) -> M:
 
 def differing(new: Mapping[str, M], old: Mapping[str, M]) -> dict[str, M]:
     """Return the entries of `new` that `old` lacks, or has with another value."""
-    # Nearly all are the same object, which is far quicker to see than equality.
-    replaced = ((key, item) for key, item in new.items() if old.get(key) is not item)
+    # Nearly all are the same object, which a loop in C sees far sooner than one in Python.
+    replaced = compress(new.items(), map(is_not, new.values(), map(old.get, new)))
     return {key: item for key, item in replaced if item != old.get(key)}
 
 
 def missing_from(new: Mapping[str, M], old: Mapping[str, M]) -> list[str]:
-    return [key for key in old if key not in new]
+    return list(filterfalse(new.__contains__, old))
 
 
 def _only_in(items: Sequence[M], others: Sequence[M]) -> list[M]:

@@ -49,8 +49,8 @@ def offer_routes(
     writer = TimetableWriter(instance, NO_ROUTES)
     response = OfferRoutesResponse()
     for legs in ranker.cheapest(ranker.train, request.count or _DEFAULT_COUNT):
-        response.offers.append(run := writer.run(0, legs.tolist()))
-        in_force.verifier.verify([train], [run], now)
+        response.offers.append(writer.run(0, legs.tolist()))
+    in_force.verifier.verify_alternatives(train, response.offers, now)
     if not response.offers:
         if nearest := NearestSearch(instance, ranker).offer():
             in_force.verifier.verify([nearest.train], [nearest.run], now)

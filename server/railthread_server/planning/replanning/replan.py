@@ -121,7 +121,9 @@ class Replanning:
         uses = [catalogue.uses_of(legs, at, problem.trains[at]) for at, legs in begun.items()]
         own = join_uses([*uses, self.instance.taken_by(pinned)])
         own["cause"] = COMMITTED
-        self._occupancy = (around.occupancy if around else catalogue.closures).plus(own)
+        # To copy all that is around takes longer than most searches, so `solve` borrows it.
+        self._occupancy = around.occupancy if around else catalogue.closures.plus(own)
+        self._still_to_take = own if around else own[:0]
         self._held = Held(self._occupancy, around.held.train_ids if around else ())
 
     def with_possession(self, possession: Possession) -> "Replanning":
@@ -137,6 +139,12 @@ class Replanning:
     ) -> tuple[SearchState, ReplanResponse]:
         """Once no more trains can run, a lower cost is sought up to `polishing_effort` in all."""
         refuse_if_too_large(self.instance, options, budget)
+        with self._occupancy.taking(self._still_to_take):
+            return self._solve(options, budget, polishing_effort)
+
+    def _solve(
+        self, options: Options, budget: Budget, polishing_effort: float
+    ) -> tuple[SearchState, ReplanResponse]:
         state, _ = initial_state(self.instance, self._movable, self._occupancy, budget)
         self.start(state, budget)
         search = budget.part(SEARCH_SHARE)
@@ -219,7 +227,9 @@ class Replanning:
         instance = self.instance
         staying = state.incumbent[instance.is_planned(state.incumbent)]
         given_up = instance.planned.without_trains(staying.train)
-        if count := np.count_nonzero(instance.are_free(given_up, state.occupancy_with(staying))):
+        with state.occupancy.taking(instance.taken_by(staying)):
+            count = np.count_nonzero(instance.are_free(given_up, state.occupancy))
+        if count:
             self._solve_again(
                 state,
                 lambda extra: replace(instance.commitments, change_penalty=self._penalty + extra),
