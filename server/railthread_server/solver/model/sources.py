@@ -61,7 +61,7 @@ class Sources:
             self._number(*key)
         arcs, classes, listed = self._read()
         self.layout = layout = StationLayout(problem, self.stations)
-        if layout.fixed_tails:
+        if layout.has_groups:
             self._set_groups(arcs)
         arcs, source = self._with_allowances(arcs, layout.stations)
         self.epoch = int(arcs["first_departure"].min()) if len(arcs) else 0
@@ -123,11 +123,9 @@ class Sources:
         ]
         listed = np.zeros(len(rows), SUBTHREAD)
         departure, arrival, kind = np.array(rows, np.int64).reshape(-1, 3).T
-        listed["departure"], listed["arrival"], listed["arc"] = (
-            departure,
-            arrival,
-            kind + len(series),
-        )
+        listed["departure"] = departure
+        listed["arrival"] = arrival
+        listed["arc"] = kind + len(series)
         listed["source"] = np.arange(len(listed))
 
         times = []
