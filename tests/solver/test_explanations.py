@@ -90,15 +90,31 @@ def test_a_train_held_back_for_anothers_failure_is_not_blamed(formulation):
     assert reasons == [pb.REASON_SEARCH_ENDED, pb.REASON_NO_CONNECTION]
 
 
+def test_a_class_is_offered_only_if_the_closures_named_are_all_that_is_in_its_way():
+    legs = [
+        subthread("early", "AB", 0, 10, train_classes=["fast"]),
+        subthread("late", "AB", 20, 30, train_classes=["slow"]),
+    ]
+    closures = [
+        Possession(station_a="A", station_b="B", start_time=at(start), end_time=at(start + 10))
+        for start in (0, 20)
+    ]
+    problem = Problem(subthreads=legs, trains=[train("T", "AB")], possessions=closures)
+    [why] = solved(problem).timetable.unscheduled
+    assert (why.usable_train_classes, why.blocking_possessions) == (["fast"], closures[:1])
+
+
 def test_clock_times_are_those_of_the_problems_zone():
     [why] = solved(line(train("T", "AC", wait=4), time_zone="Asia/Tokyo")).timetable.unscheduled
     assert "between 5 Jan 09:00 and 5 Jan 09:04" in why.explanation
 
 
-def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False, stations=()):
+def runs_with(
+    problem, request, amounts, lifted=(), absent=(), any_class=False, turns=(), tracks=()
+):
     """Whether the train has a route once limits give way, and possessions and fixed trains go.
 
-    The `stations` lose their turns, and their groups of no tracks get one.
+    The stations in `turns` lose their turns. At those in `tracks`, groups of no tracks get one.
     """
     closures = [each for each in problem.possessions if each not in lifted]
     fixed = [each for each in problem.fixed_trains if each.id not in absent]
@@ -134,8 +150,9 @@ def runs_with(problem, request, amounts, lifted=(), absent=(), any_class=False, 
         each.max_mass_tonnes += amounts[pb.LIMIT_MASS] * bool(each.max_mass_tonnes)
     eased.max_legs += int(amounts[pb.LIMIT_MAX_LEGS]) if eased.max_legs else 0
     for station in eased.network.stations:
-        if station.id in stations:
+        if station.id in turns:
             del station.turns[:]
+        if station.id in tracks:
             for group in station.track_groups:
                 group.count = group.count or 1
         if station.HasField("max_standing_trains"):
@@ -165,7 +182,9 @@ def assert_enough_and_least(problem, request, why):
             assert not runs_with(problem, request, anything, problem.possessions, any_class=True)
             return
     else:
-        gone["stations"] = why.blocking_station_ids
+        for name, words in ("turns", "turn freely at"), ("tracks", "a track for it at"):
+            gone[name] = why.blocking_station_ids if words in why.explanation else ()
+        assert bool(why.blocking_station_ids) == bool(gone["turns"] or gone["tracks"])
     gone["any_class"] = " class" in why.explanation
     assert runs_with(problem, request, amounts, **gone)
     for name in filter(gone.get, gone):
@@ -205,7 +224,7 @@ def test_every_stated_fact_holds_on_random_problems(profile):
     # Random via stations hardly ever lie on a branch.
     branch = [subthread(edge, edge, n, n + 1) for n, edge in enumerate(["AB", "BC", "CB", "BD"])]
     with_branch = Problem(subthreads=branch, trains=[train("T", "AD", via_stations=["C"])])
-    running = (small_problem(seed, running_share=1) for seed in range(200, 400))
+    running = (small_problem(seed, running_share=1) for seed in [*range(200, 400), 631, 1346])
     for problem in [*map(small_problem, range(200)), *with_requests, *running, with_branch]:
         requests = {request.id: request for request in problem.trains}
         options = Options(method=METHOD_GROUPS)
@@ -219,7 +238,7 @@ def test_every_stated_fact_holds_on_random_problems(profile):
                 anything = dict.fromkeys(pb.Limit.values(), 10**8)
                 fixed = [each.id for each in problem.fixed_trains]
                 stations = [each.id for each in problem.network.stations]
-                gone = problem.possessions, fixed, True, stations
+                gone = problem.possessions, fixed, True, stations, stations
                 assert not runs_with(problem, request, anything, *gone)
             elif "with a stop, not a via station" in why.explanation:
                 assert request.via_stations

@@ -301,8 +301,8 @@ class Explainer:
             cause = f"Several limits stand in the way {journey}"
         others = "Other requests" if self._instance.catalogue.fixed_trains else "Other trains"
         result.explanation = (
-            f"{cause}. {others} aside, it would have a route {listed(remedies)}, "
-            f"{self._times(diagnosis.legs)}."
+            f"{cause}. {others} aside, it would have a route "
+            f"{listed(remedies, most=len(remedies))}, {self._times(diagnosis.legs)}."
         )
         return result
 

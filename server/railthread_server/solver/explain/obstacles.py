@@ -82,6 +82,7 @@ _KINDS = (
 # What is tried first to get a train past fixed trains: a planner would rather move it in time.
 _PAST_FIXED_TRAINS = Obstacle.LOOP, Obstacle.WAIT, Obstacle.ARRIVAL, Obstacle.TRAVEL, Obstacle.READY
 _OF_STATIONS = Obstacle.NO_TRACKS, Obstacle.TURNS
+_NAMED_BY_ROUTE = Obstacle.POSSESSIONS, Obstacle.FIXED_TRAINS, *_OF_STATIONS
 
 Amounts = dict[Obstacle, float]
 _NO_LEGS = np.zeros(0, np.int64)
@@ -131,7 +132,16 @@ class Diagnoser:
         for obstacle in amounts:
             amounts[obstacle] = self._least(amounts, obstacle, choices[obstacle])
         found = self._route(amounts, leg_rate=_FEWER_LEGS)
-        classes = self._usable_classes(amounts) if Obstacle.CLASS in amounts else []
+        classes: list[str] = []
+        if Obstacle.CLASS in amounts and (by_class := self._routes_by_class(amounts)):
+            found = next(iter(by_class.values()))
+            # What is named as in the way is so for one route, and another class may need another.
+            is_free_to_choose = amounts.keys().isdisjoint(_NAMED_BY_ROUTE)
+            classes = [
+                name
+                for name, route in by_class.items()
+                if is_free_to_choose or np.array_equal(route, found)
+            ]
         return Diagnosis(amounts, found if len(found) else legs, True, blocked, classes)
 
     def _minimal_set(self, lifted: Amounts, preferred: Sequence[Obstacle]) -> Amounts:
@@ -176,16 +186,16 @@ class Diagnoser:
         check_routes(self._instance.network, records, _FIRST, np.array([0, len(legs)]), legs, valid)
         return bool(valid[0])
 
-    def _usable_classes(self, amounts: Amounts) -> list[str]:
+    def _routes_by_class(self, amounts: Amounts) -> dict[str, Ints]:
         others: Amounts = {
             each: amount for each, amount in amounts.items() if each is not Obstacle.CLASS
         }
         names = self._instance.catalogue.class_names[:_MOST_CLASSES_TRIED]
-        return [
-            name
+        return {
+            name: legs
             for number, name in enumerate(names)
-            if len(self._route(others, train_class=number))
-        ]
+            if len(legs := self._route(others, train_class=number, leg_rate=_FEWER_LEGS))
+        }
 
     def _choices(self, obstacle: Obstacle) -> Sequence[float]:
         """The amounts worth trying, ascending. The last lifts the limit altogether."""

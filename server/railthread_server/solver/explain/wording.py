@@ -67,7 +67,7 @@ def class_of(train: Train) -> str:
     return f"class {train.train_class}" if train.train_class else "a train without a class"
 
 
-def listed(items: list[str], conjunction: str = "and") -> str:
-    if len(items) > _MOST_NAMED:
-        items = [*items[: _MOST_NAMED - 1], f"{len(items) - _MOST_NAMED + 1} more"]
+def listed(items: list[str], conjunction: str = "and", most: int = _MOST_NAMED) -> str:
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
     return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
