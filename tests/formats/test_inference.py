@@ -15,6 +15,7 @@ from railthread_server.formats.inference import (
     infer_railway,
     railway_tables,
 )
+from railthread_server.formats.inference.loops import Loops
 from railthread_server.formats.inference.requests import booked_stops
 from railthread_server.formats.problem_file import problem_from_rows
 from railthread_server.rules import InvalidInput
@@ -183,8 +184,8 @@ def test_overtaking_and_standing_freight_show_loops():
         freight("F: C 100, D 110-130, E 140"),
         freight("G: C 105, D 115-135, E 145"),
     )
-    assert railway.loops["B"] == (1, "trains overtake here", 2, ())
-    assert railway.loops["D"] == (2, "freight trains stand here", 2, ())
+    assert railway.loops["B"] == Loops(1, "trains overtake here", 2)
+    assert railway.loops["D"] == Loops(2, "freight trains stand here", 2)
 
 
 def test_freight_is_no_faster_than_its_speed_or_than_the_fastest_train():
@@ -282,6 +283,14 @@ def test_a_double_line_has_a_loop_only_on_the_side_that_shows_one():
 
 
 BRANCHES = ["1: A 0, J 10, B 20", "2: A 30, J 40, C 50"]
+
+
+def test_a_junction_of_double_lines_without_a_loop_has_a_track_for_each_line():
+    junction = problem_of(infer(*BRANCHES, is_double_track=True)).network.stations[1]
+    lines = [
+        (group.count, *(line.station for line in group.lines)) for group in junction.track_groups
+    ]
+    assert (junction.id, sorted(lines)) == ("J", [(1, "A"), (1, "B"), (1, "C")])
 
 
 @pytest.mark.parametrize(

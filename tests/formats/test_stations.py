@@ -137,14 +137,14 @@ def test_tracks_from_which_no_groups_follow_are_refused(tmp_path, cells, place, 
 @pytest.mark.parametrize(
     ("table", "text", "column"),
     [
-        ("turns", "station,from,to\nX,B,D", "station"),
-        ("turns", "station,from,to\nC,X,D", "from"),
-        ("turns", "station,from,to\nC,B,", "to"),
+        ("turns", "station,from,to,min dwell\nX,B,D,5", "station"),
+        ("turns", "station,from,to,min dwell\nC,X,D,5", "from"),
+        ("turns", "station,from,to,min dwell\nC,B,,5", "to"),
         ("turns", "station,from,to,min dwell\nC,B,D,-1", "min dwell"),
         ("turns", "station,from,to,forbidden\nC,B,D,maybe", "forbidden"),
-        ("crossing_moves", "station,first,second\nC,B,to D", "first"),
-        ("crossing_moves", "station,first,second\nC,from B,to X", "second"),
-        ("crossing_moves", "station,first,second\nC,from B [9],to D", "first"),
+        ("crossing_moves", "station,first,second,margin\nC,B,to D,3", "first"),
+        ("crossing_moves", "station,first,second,margin\nC,from B,to X,3", "second"),
+        ("crossing_moves", "station,first,second,margin\nC,from B [9],to D,3", "first"),
         ("track_groups", "station,count,lines\nC,1,X", "lines"),
         ("track_groups", "station,count,lines\nC,1,B [", "lines"),
         ("track_groups", "station,count\nC,-1", "count"),
@@ -153,3 +153,20 @@ def test_tracks_from_which_no_groups_follow_are_refused(tmp_path, cells, place, 
 def test_a_fault_in_a_row_is_shown_once_at_its_cell(tmp_path, table, text, column):
     found = faults(line(tmp_path, **{table: text}))
     assert [fault.field for fault in found] == [f"{table}.csv, row 2, column {column}"]
+
+
+def test_a_table_of_reversals_in_minutes_is_one_of_turns(tmp_path):
+    problem = read(line(tmp_path, reversals="station,from,to,minutes\nC,B,D,20\n"))
+    assert [turn.min_dwell.seconds for turn in station(problem, "C").turns] == [1_200]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"turns": "station,from,to\nC,B,D\n"},
+        {"crossing_moves": "station,first,second\nC,from B,to D\n"},
+    ],
+    ids=["turns", "crossing moves"],
+)
+def test_a_table_that_gives_no_time_is_refused(tmp_path, table):
+    assert [each.code for each in faults(line(tmp_path, **table))] == ["MISSING_COLUMN"]

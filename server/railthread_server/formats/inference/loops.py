@@ -20,6 +20,8 @@ class Loops(NamedTuple):
     tracks: int
     # On a double line, the neighbour that each loop's trains run towards.
     towards: tuple[str, ...] = ()
+    # At a plain junction of double lines, the tracks for the trains from each neighbour.
+    by_line: tuple[tuple[str, int], ...] = ()
 
 
 def find_loops(
@@ -36,6 +38,13 @@ def _loops(station: str, visits: Sequence[Visit], tracks: Mapping[Edge, TrackCou
     freight = (visit.call for visit in visits if visit.is_freight and visit.call.dwell)
     standing = max(1, _most_at_once((c.arrival, c.departure) for c in freight)) if sign else 0
     reason = sign or "no sign of a loop"
+    if not single and not sign and len(neighbours) > 2:
+        # Were its tracks shared, a train could pass one that stands on the line that it came by.
+        by_line = tuple(
+            (other, max(1, _most_present(visit for visit in visits if visit.before == other)))
+            for other in neighbours
+        )
+        return Loops(standing, reason, sum(count for _, count in by_line), by_line=by_line)
     if single or len(neighbours) != 2:
         least = 2 if sign or len(single) < len(neighbours) else 1
         count = max(least, _most_present(visits))

@@ -32,6 +32,7 @@ def railway_tables(railway: Railway) -> dict[str, Rows]:
         "stops": writer.stops(),
         "sections": writer.sections(),
         "stations": writer.stations(),
+        "track_groups": writer.track_groups(),
         "turns": writer.turns(),
         "crossing_moves": writer.crossing_moves(),
         "fixed_trains": writer.fixed_trains(),
@@ -81,7 +82,7 @@ class _Writer:
         room = ["tracks", "loops towards", "max standing trains"]
         yield ["id", "name", "latitude", "longitude", *room, "tracks inferred", "inferred"]
         reversing = {fork.station for fork in self._railway.forks if fork.reversal}
-        for station_id, (trains, reason, tracks, towards) in self._railway.loops.items():
+        for station_id, (trains, reason, tracks, towards, by_line) in self._railway.loops.items():
             station = self._railway.source.stations.get(station_id, Station())
             place: _Row = [None, None]
             if station.HasField("location"):
@@ -89,8 +90,14 @@ class _Writer:
             note = f"tracks: {reason}"
             if station_id in reversing and not trains:
                 trains, note = 1, f"{note}; standing: on the line, to reverse"
-            given: _Row = [tracks, write_names(towards), trains]
+            given: _Row = [None if by_line else tracks, write_names(towards), trains]
             yield [station_id, station.name, *place, *given, "yes", note]
+
+    def track_groups(self) -> Iterator[_Row]:
+        yield ["station", "count", "lines", "inferred"]
+        for station, loops in self._railway.loops.items():
+            for neighbour, count in loops.by_line:
+                yield [station, count, write_steps([(neighbour, "")]), "a junction without loops"]
 
     def turns(self) -> Iterator[_Row]:
         yield ["station", "from", "to", "min dwell", "inferred"]

@@ -70,7 +70,10 @@ def read_move(text: str) -> tuple[Step, bool]:
     """The neighbour and the track, and whether the train arrives from there."""
     found = _MOVE.fullmatch(text)
     if not found or not (steps := _steps([found[2]])):
-        complaint = "is not a move. Write 'from B' for an arrival, or 'to B' for a departure."
+        complaint = (
+            "is not a move. Write 'from' and the neighbouring station for an arrival, "
+            "or 'to' and that station for a departure."
+        )
         raise BadCell(text, "INVALID_MOVE", complaint)
     return steps[0], found[1].lower() == "from"
 

@@ -180,8 +180,13 @@ TRACK_GROUPS = Schema(
 )
 TURNS = Schema(
     "turns",
-    "",
-    (_STATION, *_DIRECTED_ENDS, _MIN_DWELL, Column("forbidden", Kind.YES_OR_NO)),
+    "reversals",
+    (
+        _STATION,
+        *_DIRECTED_ENDS,
+        replace(_MIN_DWELL, synonyms=f"{_MIN_DWELL.synonyms} reversal_time time minutes"),
+        Column("forbidden", Kind.YES_OR_NO),
+    ),
     always_written=False,
 )
 CROSSING_MOVES = Schema(
@@ -191,7 +196,7 @@ CROSSING_MOVES = Schema(
         _STATION,
         Column("first", Kind.MOVE, "first_move", required=True),
         Column("second", Kind.MOVE, "second_move", required=True),
-        Column("margin", Kind.DURATION),
+        Column("margin", Kind.DURATION, "time minutes", required=True, may_be_blank=True),
     ),
     always_written=False,
 )

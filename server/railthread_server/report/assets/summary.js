@@ -6,6 +6,9 @@ import * as plan from "report/plan.js";
 import { count, duration, number } from "report/text_format.js";
 import { trainLink } from "report/train_parts.js";
 
+// In a total of hours, the seconds are only noise.
+const toTheMinute = (seconds) => duration(seconds < 3600 ? seconds : 60 * Math.round(seconds / 60));
+
 const { summary, sum } = plan;
 
 const COST_PARTS = [
@@ -64,7 +67,7 @@ function costCard() {
       "p",
       {},
       [swatch(colour), `${name} `, element("strong", {}, number(cost))],
-      element("small", {}, `${duration(seconds)} × ${weight}`),
+      element("small", {}, `${toTheMinute(seconds)} × ${weight}`),
     );
   return card(
     "cost",
@@ -102,7 +105,7 @@ function waitingCard() {
     longest && "a train",
     total > 0 && element("p", {}, `Longest ${duration(longest.waiting)}: `, trainLink(longest)),
     note(
-      longest && `${duration(total)} in all`,
+      longest && `${toTheMinute(total)} in all`,
       unhindered > 0 && `${count(unhindered, "train")} with none`,
       tight > 0 && count(tight, "tight\u00a0spot"),
     ),

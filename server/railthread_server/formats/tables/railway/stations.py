@@ -21,7 +21,7 @@ from railthread_server.formats.tables.columns import Fields
 from railthread_server.formats.tables.layout import CellRef, Table
 from railthread_server.formats.tables.places import FaultLocator
 from railthread_server.formats.tables.railway.track_map import TrackMap
-from railthread_server.formats.tables.schema import TRACK_GROUPS
+from railthread_server.formats.tables.schema import TRACK_GROUPS, TURNS
 
 
 class TrackPlan(NamedTuple):
@@ -85,6 +85,10 @@ class StationBuilder:
 
     def _add_parts(self, table: Table, fields: Fields) -> None:
         stations = self._problem.network.stations
+        says_nothing = table.headings.keys().isdisjoint(("min_dwell", "forbidden"))
+        if table.schema is TURNS and table.row_numbers and says_nothing:
+            description = "Add a column min_dwell or forbidden. Without one, turns have no effect."
+            self._findings.fault(table.name, "MISSING_COLUMN", description)
         positions = {station.id: position for position, station in enumerate(stations)}
         for index, name in enumerate(fields.pop("station")):
             row = CellRef(table, index)
