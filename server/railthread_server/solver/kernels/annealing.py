@@ -34,7 +34,7 @@ ROUTE = layout(cost="f8", leg_count="i8")
 SETTINGS = layout(
     random="i8",
     temperature="f8",  # A try that costs this much more is accepted one time in e.
-    cooling="f8",  # The factor of the temperature for each try.
+    cooling="f8",  # What a unit of work takes off the temperature's logarithm.
     tolerance="f8",
     drop_weight="f8",
     fewest_ruined="i8",
@@ -45,7 +45,8 @@ SETTINGS = layout(
     blockers_share="f8",
     holding_share="f8",
     insistence="f8",  # As a cost.
-    patience="f8",
+    greed_per_leg="f8",
+    dropped_credit="f8",  # The work that tries for trains without a route may still take.
     excess="f8",  # What the current plan costs more than the best.
     changed="i8",  # How many trains differ between those two.
     tries="i8",
@@ -69,6 +70,7 @@ class Chain(Bundle):
     is_changed: Ints  # and a flag for each row.
     chosen: Ints  # The rows of a try.
     failures: Ints  # By row: the tries that it has gone first in while it had no route.
+    is_stopped: Ints  # One flag, which another thread sets.
 
 
 @inline
@@ -96,10 +98,8 @@ def _take(
     column: int,
     is_taken: bool,
 ) -> None:
-    legs, owner = (
-        chain.legs[row, column, : chain.routes[row, column].leg_count],
-        chain.positions[row],
-    )
+    legs = chain.legs[row, column, : chain.routes[row, column].leg_count]
+    owner = chain.positions[row]
     take_route(network, uses, space, chain.trains[owner], legs, is_taken)
 
 
@@ -118,16 +118,10 @@ def _extra_cost(chain: Chain, row: int, column: int) -> float:
 def _choose_seed(chain: Chain) -> int:
     settings, count = chain.settings[0], len(chain.positions)
     row = int(_random(settings) * count)
-    if _random(settings) < settings.dropped_seed_share:
-        for step in range(count):
-            other = (row + step) % count
-            if not chain.routes[other, CURRENT].leg_count:
-                if (
-                    _random(settings) * (settings.patience + chain.failures[other])
-                    < settings.patience
-                ):
-                    return other
-                break
+    for step in range(count if settings.dropped_credit > 0 else 0):
+        if not chain.routes[(row + step) % count, CURRENT].leg_count:
+            return (row + step) % count
+    settings.dropped_credit = min(settings.dropped_credit, 0)  # It is not saved up.
     while not (
         chain.routes[row, CURRENT].leg_count
         and _extra_cost(chain, row, CURRENT) > settings.tolerance
@@ -170,10 +164,8 @@ def _choose_neighbours(
         position, end = first_reaching(uses, place, int(time - nearness))
         candidates = 0
         while position < end and uses.pool[position].start <= time + nearness:
-            candidates, position = (
-                _add_rival(chain, uses.pool[position], count, candidates),
-                position + 1,
-            )
+            candidates = _add_rival(chain, uses.pool[position], count, candidates)
+            position = position + 1
         count += candidates > 0
     return count
 
@@ -228,14 +220,14 @@ def _find_route(
     cutoff = min(
         tried.cost - settings.tolerance, chain.routes[row, ALONE].cost + room + settings.tolerance
     )
-    train.not_before, train.ignored_causes = (
-        max(now, train.ready + hold) if hold else now,
-        ignored_causes,
-    )
+    train.not_before = max(now, train.ready + hold) if hold else now
+    train.ignored_causes = ignored_causes
+    most_greed = settings.greed_per_leg * max(chain.routes[row, ALONE].leg_count, 1)
+    space.search[0].greed = most_greed * (1 - _random(settings)) ** 2
     count, _, _ = cheapest_route(
         network, uses, prices, space, train, UNSET, cutoff, _random(settings) < 0.5
     )
-    train.not_before, train.ignored_causes = now, 0
+    train.not_before, train.ignored_causes, space.search[0].greed = now, 0, 0
     if 0 < count <= chain.legs.shape[2]:
         tried.cost, tried.leg_count = cost_of(network, train, space.route[:count]), count
         for position in range(count):
@@ -252,10 +244,8 @@ def _choose_trains(
     wanted = settings.fewest_ruined + int(
         _random(settings) * (settings.most_ruined - settings.fewest_ruined + 1)
     )
-    train, current = (
-        chain.trains[chain.positions[seed]],
-        chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count],
-    )
+    train = chain.trains[chain.positions[seed]]
+    current = chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count]
     if not routes[seed, ALONE].leg_count:
         return 1, 0
     arrival = times_of(network, chain.legs[seed, ALONE, routes[seed, ALONE].leg_count - 1])[1]
@@ -304,22 +294,22 @@ def anneal(
 
     The CURRENT routes must be among the uses.
     """
-    settings, chosen = chain.settings[0], chain.chosen
-    while space.search[0].work < work:
+    settings, chosen, search = chain.settings[0], chain.chosen, space.search[0]
+    while search.work < work and not chain.is_stopped[0]:
         if pool_size_for(uses, 2 * USES_PER_LEG * len(chosen) * chain.legs.shape[2]) > len(
             uses.pool
         ):
             return False
-        settings.tries += 1
-        settings.temperature *= settings.cooling
+        settings.tries, began = settings.tries + 1, search.work
         count, hold = _choose_trains(network, uses, prices, space, chain)
-        chain.failures[chosen[0]] += not chain.routes[chosen[0], CURRENT].leg_count
+        is_for_dropped = not chain.routes[chosen[0], CURRENT].leg_count
+        chain.failures[chosen[0]] += is_for_dropped
         # What the new routes may cost, beyond what the trains would cost alone.
         room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
         for row in chosen[:count]:
             _take(network, uses, space, chain, row, CURRENT, False)
             room += _extra_cost(chain, row, CURRENT)
-            space.search[0].work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
+            search.work += _TAKING_WORK * (1 + chain.routes[row, CURRENT].leg_count)
         done = 0
         while done < count and room >= 0:
             _find_route(
@@ -329,6 +319,9 @@ def anneal(
             if room >= 0:
                 _take(network, uses, space, chain, chosen[done], TRIED, True)
                 done += 1
+        spent = search.work - began
+        settings.temperature *= math.exp(-settings.cooling * spent)
+        settings.dropped_credit += (settings.dropped_seed_share - is_for_dropped) * spent
         if room >= 0:
             _accept(chain, count)
             continue

@@ -4,90 +4,41 @@ There the LP spreads every train over many minutes, so it says little about whic
 should wait. A route search takes microseconds, though, so very many small changes can be tried.
 """
 
+import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial, reduce
+from queue import Empty, SimpleQueue
+from threading import TIMEOUT_MAX, Semaphore
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import effort
-from ..budget import Budget
-from ..kernels.annealing import ALONE, BEST, CURRENT, PLANNED, ROUTE, SETTINGS, TRIED, Chain, anneal
-from ..kernels.arrays import UNSET, USES_PER_LEG, Floats
-from ..model.routes import Routes, ranges, scramble
+from ..budget import Budget, OutOfTime
+from ..kernels.annealing import BEST, CURRENT
+from ..model.routes import Routes
+from .annealing_chain import AnnealingChain
+from .recombination import recombine
 from .relaxation import Relaxation
-from .route_search import NO_PRICES, limited_workspace
 from .state import SearchState
 
-# Apart from the threads of pricing, which would otherwise wait for whole epochs.
-_THREADS = ThreadPoolExecutor(thread_name_prefix="annealing")
-_WIDTH_FACTOR = 2  # Routes of more than so many times as many legs as any so far are passed over.
+# A thread is only made when none is idle. No chain may have to queue, since others wait for it.
+_THREADS = ThreadPoolExecutor(1_000, "annealing")
+_MOST_EPOCHS_AHEAD = 256  # Of the other operators. Each keeps a plan in memory.
 
 
-class _Search:
-    """One of the chains that run side by side, with an occupancy of its own."""
-
-    def __init__(self, state: SearchState, alone: Routes, plan: Routes, seed: int) -> None:
-        self._state, instance, rows = state, state.instance, len(state.trains)
-        parameters, planned = instance.parameters, instance.planned.of_trains(state.trains)
-        width = _WIDTH_FACTOR * int(
-            max(each.lengths.max(initial=1) for each in (alone, plan, planned))
-        )
-        row_of = np.full(len(instance.trains), UNSET)
-        row_of[state.trains] = np.arange(rows)
-        self._chain = Chain(
-            settings=np.zeros(1, SETTINGS),
-            trains=instance.trains.copy(),
-            positions=state.trains,
-            row_of=row_of,
-            routes=np.zeros((rows, TRIED + 1), ROUTE),
-            legs=np.empty((rows, TRIED + 1, width), np.int64),
-            changed=np.empty(rows, np.int64),
-            is_changed=np.zeros(rows, np.int64),
-            chosen=np.empty(parameters.most_ruined + 1, np.int64),
-            failures=np.zeros(rows, np.int64),
-        )
-        drop_costs = state.lexicographic_weight * state.priority.astype(float)
-        self._write(ALONE, alone, -instance.scale.change_penalty)
-        for column, routes in (CURRENT, plan), (BEST, plan), (PLANNED, planned):
-            self._write(column, routes, drop_costs)
-        self._occupancy = state.occupancy_with(plan)
-        self.settings = settings = self._chain.settings[0]
-        for name in set(settings.dtype.names) & vars(parameters).keys():
-            settings[name] = getattr(parameters, name)
-        legs = instance.catalogue.records(alone.leg)
-        settings["nearness"] *= (legs["arrival"] - legs["departure"]).mean()
-        settings["random"], settings["tolerance"] = (
-            scramble(np.array([seed]))[0],
-            instance.scale.tie_break_allowance,
-        )
-        settings["drop_weight"] = state.lexicographic_weight
-
-    def run(self, budget: Budget, work: int) -> None:
-        instance, chain = self._state.instance, self._chain
-        space = limited_workspace(instance, budget, instance.parameters.annealing_search_work)
-        while not anneal(instance.network, self._occupancy.uses, NO_PRICES, space, chain, work):
-            self._occupancy.make_room(2 * USES_PER_LEG * len(chain.chosen) * chain.legs.shape[2])
-
-    def plan(self, column: int) -> Routes:
-        chain, lengths = self._chain, self._chain.routes["leg_count"][:, column]
-        rows, positions = ranges(0 * lengths, lengths)
-        return self._state.instance.routes(
-            chain.positions, lengths, chain.legs[rows, column, positions]
-        )
-
-    def _write(self, column: int, routes: Routes, default_costs: Floats | float) -> None:
-        chain = self._chain
-        rows, own = chain.row_of[routes.train], chain.routes[:, column]
-        own["cost"] = default_costs
-        own["cost"][rows], own["leg_count"][rows] = routes.cost, routes.lengths
-        route, positions = ranges(0 * rows, routes.lengths)
-        chain.legs[rows[route], column, positions] = routes.leg
+class _Epoch(NamedTuple):
+    best: Routes
+    effort: float
+    tries: int
 
 
 class Annealing:
-    """Cools again and again from the incumbent, each time for longer.
+    """Cools again and again from its best plan, each time for longer.
 
-    The chains run in the background, an epoch at a time, while other operators take their steps.
-    The better parts of their plans go into the incumbent.
+    The chains run in the background, and may get ahead of the other operators. A step takes in the
+    result of their next epoch, so what the others see does not depend on the threads' speeds.
     """
 
     name = "annealing"
@@ -97,69 +48,105 @@ class Annealing:
     ) -> None:
         self._state, self._budget, self._alone = state, budget, alone
         self._relaxation, self._parameters = relaxation, state.instance.parameters
-        self._searches: list[_Search] = []
-        self._running: list[Future[None]] = []
-        self._epochs = self._cycles = 0
-        self._cycle_tries, self._seeds = 0.0, self._parameters.seed << 32
+        self._results: SimpleQueue[_Epoch | None] = SimpleQueue()  # None marks the end.
+        self._room = Semaphore(_MOST_EPOCHS_AHEAD)
+        self._is_stopped = np.zeros(1, np.int64)
+        self._running: Future[None] | None = None
 
     def share(self) -> float:
         state, parameters = self._state, self._parameters
         if len(self._alone) < 2:
             return 0.0
         gap = state.cost - state.least_cost if state.priority_proved else np.inf
-        is_wide = self._relaxation.is_guiding and gap > self._alone.cost.mean()
+        may_narrow = len(state.trains) <= parameters.few_trains and not self._relaxation.is_guiding
+        is_wide = gap > self._alone.cost.mean() and not may_narrow
         return parameters.wide_gap_annealing_share if is_wide else parameters.annealing_share
 
     def step(self) -> None:
-        """Take in the results of the last epoch, and start the next."""
-        self.finish()
         self._budget.check()
-        parameters = self._parameters
-        if all(search.settings["tries"] >= self._cycle_tries for search in self._searches):
-            self._begin_cycle()
-        # The first epochs are short, so that a problem that is nearly solved is not held up.
-        seconds = min(
-            parameters.first_epoch_effort * 2**self._epochs,
-            parameters.epoch_effort_per_train * len(self._state.trains),
-        )
-        work = effort.search_work_in(min(seconds, self._budget.remaining() / 2))
-        self._running = [
-            _THREADS.submit(search.run, self._budget, work) for search in self._searches
-        ]
-        self._epochs += self._epochs < 30
-        self._budget.charge(self.name, seconds * len(self._searches), epochs=1)
+        if self._running is None:
+            self._state.offer_completed(self._state.incumbent, self._budget)
+            self._running = _THREADS.submit(self._run, self._state.incumbent)
+        try:
+            epoch = self._results.get(timeout=min(max(self._budget.remaining(), 0), TIMEOUT_MAX))
+        except Empty:
+            epoch = None
+        if epoch is None:
+            raise OutOfTime  # If the chains have failed instead, `finish` raises their error.
+        self._room.release()
+        self._take_in(epoch)
 
     def finish(self) -> None:
-        running, self._running = self._running, []
-        for future in running:
-            future.result()
-        for search in self._searches if running else ():
-            self._state.offer_parts(search.plan(BEST))
-            self._state.offer_parts(search.plan(CURRENT))
+        """Stop the chains. If the time is up, take in what they have found since the last step."""
+        if self._running is None:
+            return
+        self._is_stopped[0] = 1
+        self._room.release()
+        self._running.result()
+        epochs = [epoch for _ in range(self._results.qsize()) if (epoch := self._results.get())]
+        if epochs and self._budget.remaining() <= 0:
+            plans, efforts, tries = zip(*epochs, strict=True)
+            self._take_in(_Epoch(plans[-1], sum(efforts), sum(tries)))
 
-    def _begin_cycle(self) -> None:
+    def _take_in(self, epoch: _Epoch) -> None:
+        self._budget.charge(self.name, epoch.effort, tries=epoch.tries)
+        self._state.offer_parts(epoch.best)
+
+    def _run(self, best: Routes) -> None:
+        try:
+            chains: list[AnnealingChain] = []
+            count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
+            for amount, before, after in self._schedule():
+                if not before:
+                    seeds, seed = range(seed + 1, seed + count + 1), seed + count
+                    chains = [
+                        AnnealingChain(self._state, self._alone, best, each, self._is_stopped)
+                        for each in seeds
+                    ]
+                best = self._run_epoch(chains, best, amount, before, after)
+                tries = sum(int(chain.settings["tries"]) for chain in chains)
+                self._results.put(_Epoch(best, amount * count, tries))
+                self._room.acquire()
+        finally:
+            self._results.put(None)
+
+    def _schedule(self) -> Iterator[tuple[float, float, float]]:
+        """For each epoch, a chain's effort, and how much of its cycle is done before and after it.
+
+        Once there is no time for a further cycle, the present one is made to end with the time.
+        """
+        parameters, trains = self._parameters, len(self._state.trains)
+        length = parameters.first_cycle_effort * trains
+        longest = parameters.longest_cycle_effort * trains
+        began, spent, done = time.monotonic(), 0.0, 0.0
+        while not self._is_stopped[0] and (seconds := self._budget.remaining()) > 0:
+            following, rest = min(length * parameters.cycle_growth, longest), length * (1 - done)
+            in_time = seconds * (spent / (time.monotonic() - began) if spent else 1)
+            if in_time < rest + following * parameters.least_last_cycle:
+                rest = in_time
+            amount = min(rest, parameters.epoch_effort * trains)
+            after = 1.0 if amount == rest else done + (1 - done) * amount / rest
+            yield amount, done, after
+            spent += amount
+            length, done = (length, after) if after < 1 else (following, 0.0)
+
+    def _run_epoch(
+        self, chains: list[AnnealingChain], best: Routes, amount: float, before: float, after: float
+    ) -> Routes:
+        """Let the chains work side by side. Return the best plan that can be made of theirs."""
         state, parameters = self._state, self._parameters
-        self._budget.statistics.count(
-            self.name, cycles=1, tries=sum(int(each.settings["tries"]) for each in self._searches)
-        )
-        state.offer_completed(state.incumbent, self._budget)
-        self._cycle_tries = (
-            parameters.first_cycle_tries * len(state.trains) * parameters.cycle_growth**self._cycles
-        )
-        self._cycles += 1
-        alone = self._alone.of_trains(state.incumbent.train)
-        mean_delay = max(state.cost - alone.cost.sum(), state.instance.scale.step) / max(
-            len(alone), 1
-        )
-        self._searches = []
-        heat = min(max(parameters.cool_trains / len(state.trains), 1), parameters.most_heat)
-        for _ in range(parameters.annealing_chains):
-            self._seeds += 1
-            self._searches.append(
-                search := _Search(state, self._alone, state.incumbent, self._seeds)
-            )
-            search.settings["temperature"] = heat * parameters.first_temperature * mean_delay
-            search.settings["cooling"] = (
-                parameters.last_temperature / parameters.first_temperature
-            ) ** (1 / self._cycle_tries)
-            search.settings["insistence"] *= mean_delay
+        hot, cold = parameters.first_temperature, parameters.last_temperature
+        first, last = (hot * (cold / hot) ** done for done in (before, after))
+        task = self._budget, effort.search_work_in(amount) + 1, first, last
+        others = [_THREADS.submit(chain.run, *task) for chain in chains[1:]]
+        chains[0].run(*task)
+        for future in others:
+            future.result()
+        merge = partial(recombine, state.instance, drop_weight=state.lexicographic_weight)
+        if len(state.trains) < parameters.joint_chains_trains:
+            return reduce(merge, [best, *(chain.plan(BEST) for chain in chains)])
+        plans = [chain.plan(CURRENT) for chain in chains]
+        joint = reduce(merge, plans)
+        for chain, plan in zip(chains, plans, strict=True):
+            chain.go_on_from(joint, plan)
+        return merge(best, joint)
