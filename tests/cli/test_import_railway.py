@@ -81,7 +81,8 @@ def test_freight_from_cif_is_requested_again_and_no_longer_waits_for_nothing(tmp
     succeed("import-cif", schedules, "--date", "2026-01-05", "--request", "freight", "-o", railway)
     succeed("solve", railway, "--output", timetable, "--server", server.address)
     [freight] = load_timetable(timetable).runs
-    assert utc(freight.legs[-1].arrival_time) == "2026-01-05 06:35:30"
+    # Without its stand at LOOP, it also saves the 3 minutes of braking and starting there.
+    assert utc(freight.legs[-1].arrival_time) == "2026-01-05 06:32:30"
     assert "2026-01-05 07:05" in (railway / "trains.csv").read_text()
 
 

@@ -5,6 +5,7 @@ import pytest
 from google.protobuf import json_format
 
 from railthread import Problem, Status, Timetable, load_timetable
+from railthread_server.formats.problem_file import write_problem
 from tests.cli.running import rows, run, saved
 from tests.client.relay import closed_port
 from tests.problems import DATA, subthread, train
@@ -103,3 +104,13 @@ def test_a_server_that_is_not_there_exits_with_1(solve):
         result = solve("--server", address)
     assert result.exit_code == 1
     assert result.stderr.startswith(f"Error: Cannot connect to {address}.")
+
+
+@pytest.mark.parametrize("name", ["problem.json", "tables"])
+def test_a_warning_about_the_problem_is_shown_once(server, tmp_path, name):
+    problem = Problem()
+    problem.CopyFrom(PROBLEM)
+    problem.weights.Clear()
+    write_problem(tmp_path / name, problem)
+    result = run("solve", tmp_path / name, "--quiet", "--server", server.address)
+    assert result.stderr.count("All three are 0") == 1

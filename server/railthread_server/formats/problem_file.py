@@ -29,16 +29,26 @@ _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".numbers")
 _ONLY_FOR_TABLES = ("date", "repeat_until", "columns", "date_order", "decimal_mark", "encoding")
 
 
-def read_problem(path: Path, warn: Callable[[Fault], object], **flags: str | None) -> Problem:
+def read_problem(
+    path: Path, warn: Callable[[Fault], object], check_json: bool = True, /, **flags: str | None
+) -> Problem:
     """Reads a problem, or raises InvalidInput (for JSON, InvalidFileError) with every fault.
 
     `flags` are settings as text, which override the file's, and `encoding`. `warn` is called for
     everything that was assumed or skipped, and for the validation warnings. A problem from tables
-    is validated here, because only the reader can show a fault at its row and column.
+    is validated here, because only the reader can show a fault at its row and column. One from
+    JSON is checked only for its warnings, and only with `check_json`.
     """
     given = {name: text for name, text in flags.items() if text is not None}
     with collect_findings(warn) as findings:
-        return _read(path, given, findings)
+        problem = _read(path, given, findings)
+        if check_json and not holds_tables(path) and not find_faults(problem):
+            findings.add_warnings(find_warnings(problem))
+        return problem
+
+
+def holds_tables(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in WORKBOOK_SUFFIXES
 
 
 def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:
@@ -47,7 +57,7 @@ def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:
     except OSError as error:
         raise unreadable(path, error) from error
     suffix = path.suffix.lower()
-    if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
+    if holds_tables(path):
         encoding = flags.pop("encoding", None)
         check_encoding(encoding)
         return _read_tables(read_grids(path, encoding, findings), flags, findings)
@@ -69,8 +79,6 @@ def _read(path: Path, flags: dict[str, str], findings: Findings) -> Problem:
     settings = Settings(flags, {}, findings)
     problem = read_json(path)
     settings.apply(problem)
-    if not find_faults(problem):
-        findings.add_warnings(find_warnings(problem))
     return problem
 
 

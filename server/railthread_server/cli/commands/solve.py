@@ -28,13 +28,14 @@ def solve(
     warm_start: "Timetable | None",
     server: Server,
     outputs: Outputs,
+    is_checked: bool,
 ) -> None:
     """Find the best timetable for a problem.
 
     Ctrl-C ends the search and shows the best timetable so far. The exit code is 0 if there is a
     timetable, 1 if there is none, and 2 for bad input.
     """
-    _solve(problem, options, warm_start, server, outputs)
+    _solve(problem, options, warm_start, server, outputs, shows_warnings=not is_checked)
 
 
 @takes_server(solves=True)
@@ -53,7 +54,7 @@ def demo(options: "Options", server: Server, outputs: Outputs) -> None:
             f"The network of Ignatov (2021), with synthetic times: "
             f"{count(len(problem.trains), 'train')}, {count(len(problem.subthreads), 'subthread')}."
         )
-    _solve(problem, options, None, server, outputs)
+    _solve(problem, options, None, server, outputs, shows_warnings=False)
 
 
 def _solve(
@@ -62,6 +63,8 @@ def _solve(
     warm_start: "Timetable | None",
     server: Server,
     outputs: Outputs,
+    *,
+    shows_warnings: bool,
 ) -> None:
     from railthread import UnavailableError
     from railthread_server.cli.views.progress import ProgressView
@@ -69,7 +72,9 @@ def _solve(
 
     announce_compiling(server, quiet=outputs.quiet)
     state = SolveState(problem)
-    view = ProgressView(state, may_queue=not server.is_private, quiet=outputs.quiet)
+    view = ProgressView(
+        state, may_queue=not server.is_private, quiet=outputs.quiet, shows_warnings=shows_warnings
+    )
     try:
         view.follow(server.client.stream(problem, options, warm_start=warm_start))
     except KeyboardInterrupt:

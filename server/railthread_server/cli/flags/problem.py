@@ -56,10 +56,13 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
     """Replace a command's parameter `problem` with the PROBLEM argument and its flags.
 
     The command receives the loaded Problem, and does not run if loading fails. Warnings go to
-    standard error, unless the command has a parameter `warnings` to receive them.
+    standard error, unless the command has a parameter `warnings` to receive them. One with a
+    parameter `is_checked` is told whether those include the validation warnings. If not, it shows
+    the server's, which spares a large problem a second check.
     """
     own_parameters = dict(inspect.signature(command).parameters)
     takes_warnings = own_parameters.pop("warnings", None) is not None
+    can_check = own_parameters.pop("is_checked", None) is not None
     parameters = [
         _parameter("problem", Annotated[Path, _ARGUMENT], own.default)
         if own.name == "problem"
@@ -74,7 +77,7 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
 
     @wraps(command)
     def with_problem(problem: Path | None, context: typer.Context, **arguments: Any) -> _R:
-        from railthread_server.formats import read_problem
+        from railthread_server.formats.problem_file import holds_tables, read_problem
 
         given = {flag.name: arguments.pop(flag.name) for flag in flags}
         if problem is None:  # The command's own parameter has that default.
@@ -84,8 +87,11 @@ def takes_problem(command: Callable[..., _R]) -> Callable[..., _R]:
             targets = context.params.get(name) or ()
             for target in targets if isinstance(targets, list | tuple) else [targets]:
                 refuse_overwriting("problem", problem, Path(target))
+        if can_check:
+            arguments["is_checked"] = holds_tables(problem)
         if not takes_warnings:
-            return command(problem=read_problem(problem, show_warning, **given), **arguments)
+            loaded = read_problem(problem, show_warning, not can_check, **given)
+            return command(problem=loaded, **arguments)
         warnings: list[Fault] = []
         try:
             loaded = read_problem(problem, warnings.append, **given)

@@ -24,9 +24,15 @@ _BAR_WIDTH = 30
 
 
 class ProgressView:
-    """Shows a solve's events. With `may_queue`, it says that a long wait may be for a worker."""
+    """Shows a solve's events. With `may_queue`, it says that a long wait may be for a worker.
 
-    def __init__(self, state: SolveState, *, may_queue: bool, quiet: bool) -> None:
+    With `shows_warnings`, it shows those that the server has found in the problem.
+    """
+
+    def __init__(
+        self, state: SolveState, *, may_queue: bool, quiet: bool, shows_warnings: bool = False
+    ) -> None:
+        self._shows_warnings = shows_warnings
         self._state = state
         self._names = StationNames(state.problem)
         self._may_queue = may_queue
@@ -81,6 +87,8 @@ class ProgressView:
         if self._is_disconnected:
             self._is_disconnected = False
             self._warn("Reconnected.")
+        for warning in event.started.warnings if self._shows_warnings else ():
+            self._warn(f"Warning: {warning.field}: {warning.description}")
         elapsed = event.elapsed.ToTimedelta().total_seconds()
         self._started_at = time.monotonic() - elapsed
         if not (self._live or self._quiet) and (line := self._line(event)):
