@@ -36,6 +36,7 @@ def put_all(problem, sent, *events):
     with relay.open_relay(request, problem, sent.append) as opened:
         for event in events:
             opened.put(event)
+        opened.verify([])
 
 
 def event_of(*run):

@@ -29,35 +29,31 @@ class Relay:
         self._send(event)
 
     def verify(self, events: list[bytes]) -> None:
-        """Verify serialised events after all that were put, without sending them."""
+        """Verify serialised events without sending them, once all that were put have been sent."""
         self._verifier.check_events(events)
 
 
 class _ParallelRelay(Relay):
-    """A companion process verifies the groups, while the search goes on to the next ones."""
+    """A companion process verifies the events while the search goes on, so `put` fails late."""
 
     def __init__(self, request: bytes, send: _Send) -> None:
         self._companion, self._send = Companion(tasks.PREPARE_VERIFIER), send
         self._thread = ThreadPoolExecutor(1)
-        self._groups: deque[SerialisedEvent] = deque()
+        self._waiting: deque[SerialisedEvent] = deque()
         self._steps: deque[Future[None]] = deque()
         self._is_sound = True
         self._begin(self._companion.run, tasks.LOAD_VERIFIER.bind(request))
 
     def put(self, event: SerialisedEvent) -> None:
-        if event.kind != "group_scheduled":
-            return super().put(event)
-        self._groups.append(event)
-        self._begin(self._pass_groups_on)
+        self._waiting.append(event)
+        self._begin(self._pass_on)
         while self._steps and self._steps[0].done():
             self._steps.popleft().result()
-        return None
 
     def verify(self, events: list[bytes]) -> None:
-        if events:
-            self._begin(self._companion.run, tasks.VERIFY_EVENTS.bind(events))
-            while self._steps:
-                self._steps.popleft().result()
+        self._begin(self._companion.run, tasks.VERIFY_EVENTS.bind(events))
+        while self._steps:
+            self._steps.popleft().result()
 
     def close(self) -> None:
         self._companion.kill()
@@ -73,12 +69,12 @@ class _ParallelRelay(Relay):
 
         self._steps.append(self._thread.submit(unless_one_failed))
 
-    def _pass_groups_on(self) -> None:
+    def _pass_on(self) -> None:
         """All that wait go together, since this thread gets few turns beside the search."""
-        if groups := [self._groups.popleft() for _ in range(len(self._groups))]:
-            self._companion.run(tasks.VERIFY_EVENTS.bind([group.data for group in groups]))
-            for group in groups:
-                self._send(group)
+        if events := [self._waiting.popleft() for _ in range(len(self._waiting))]:
+            self._companion.run(tasks.VERIFY_EVENTS.bind([event.data for event in events]))
+            for event in events:
+                self._send(event)
 
 
 @contextmanager

@@ -56,7 +56,8 @@ def search(
     spent_before = time_limit(parsed.options) - seconds_left
     statistics = Statistics()
     with open_relay(request, parsed.problem, send) as relay:
-        relay.verify(checkpoint.groups)
+        if checkpoint.groups:
+            relay.verify(checkpoint.groups)
         spent_seconds = spent_before + time.monotonic() - began
         timetable = _solve(parsed, checkpoint, relay, spent_seconds, statistics)
         finished = finished_event(parsed.problem, timetable)
