@@ -1,0 +1,1 @@
+"""Public benchmarks of train dispatching, as ordinary problems."""
