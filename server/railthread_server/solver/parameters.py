@@ -179,6 +179,12 @@ class Parameters:
     greed_per_leg: float = 0.025
     annealing_search_work: int = 1_000_000
 
+    # Orders
+
+    swap_share: float = 0.5
+    reordering_work: int = 300
+    reordering_temperature: float = 0.1
+
     # Cliques
 
     # Whether a clique may hold a leg for one train only, and whether the tree branches on cliques.
