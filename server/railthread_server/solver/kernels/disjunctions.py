@@ -87,6 +87,24 @@ def lag_on_track(network: Network, first: Record, second: Record) -> int:
     )[1]
 
 
+@inner
+def _next_pair(
+    network: Network, schedule: Schedule, one: int, other: int, step: int
+) -> tuple[int, int]:
+    """The tasks on the track after or before that of two, if `one` must go first there too, or 0."""
+    is_opposite = (
+        network.arcs[schedule.tasks[one].arc].start != network.arcs[schedule.tasks[other].arc].start
+    )
+    pair = one + step, other - step if is_opposite else other + step
+    return (
+        pair
+        if _keep_order(
+            network, schedule, min(one, pair[0]), min(other, pair[1]), is_opposite, step < 0
+        )
+        else (0, 0)
+    )
+
+
 @inline
 def _keep_order(
     network: Network, schedule: Schedule, one: int, other: int, is_opposite: bool, is_behind: bool
@@ -115,28 +133,25 @@ def _keep_order(
 @inner
 def choose(network: Network, uses: Uses, schedule: Schedule, choice: Record) -> bool:
     """Impose a choice. An order on a track holds for as far as the two trains cannot change it."""
-    tasks = schedule.tasks
-    first, second = choice.source + 0, choice.target + 0
-    if not impose(network, uses, schedule, first, second, choice.lag):
-        return False
-    is_opposite = network.arcs[tasks[first].arc].start != network.arcs[tasks[second].arc].start
-    for is_behind in range((2 - is_opposite) * choice.is_on_track):
-        one, other = first, second
-        step = -1 if is_behind else 1
-        other_step = -1 if is_opposite else step
-        while _keep_order(
-            network,
-            schedule,
-            min(one, one + step),
-            min(other, other + other_step),
-            is_opposite,
-            is_behind > 0,
-        ):
-            one, other = one + step, other + other_step
-            lag = lag_on_track(network, tasks[one], tasks[other])
-            if not impose(network, uses, schedule, one, other, lag):
-                return False
-    return True
+    tasks, source, target, lag = schedule.tasks, choice.source + 0, choice.target + 0, choice.lag
+    for step in range(-1, 2 if choice.is_on_track else -1, 2):
+        one, other = _next_pair(network, schedule, choice.source + 0, choice.target + 0, step)
+        while one:  # The precedence that is furthest from holding mostly implies the others.
+            own_lag = lag_on_track(network, tasks[one], tasks[other])
+            if (
+                tasks[one].time + own_lag - tasks[other].time
+                > tasks[source].time + lag - tasks[target].time
+            ):
+                source, target, lag = one, other, own_lag
+            one, other = _next_pair(network, schedule, one, other, step)
+    return impose(network, uses, schedule, source, target, lag)
+
+
+@inline
+def _overlap(network: Network, one: Record, other: Record) -> bool:
+    """Whether two tasks on one track conflict."""
+    ahead = other.time - one.time
+    return bool(-lag_on_track(network, other, one) < ahead < lag_on_track(network, one, other))
 
 
 @inner
@@ -177,7 +192,11 @@ def _on_track(
             if tasks[other].time >= task.time + task.running + track.reach:
                 break
             lag = lag_on_track(network, task, tasks[other])
-            if tasks[other].time < task.time + lag and _begin(conflicts, count, 2):
+            if tasks[other].time >= task.time + lag:
+                continue
+            onward, rival = _next_pair(network, schedule, min(one, other), max(one, other), 1)
+            is_repeated = onward and _overlap(network, tasks[onward], tasks[rival])
+            if not is_repeated and _begin(conflicts, count, 2):
                 _add_choice(conflicts, count, one, other, lag, 1)
                 _add_choice(
                     conflicts, count, other, one, lag_on_track(network, tasks[other], task), 1

@@ -140,17 +140,19 @@ def _delay(network: Network, uses: Uses, schedule: Schedule, index: int, time: i
 
 @inner
 def follow(
-    network: Network, uses: Uses, schedule: Schedule, count: int, target: int, time: int
-) -> tuple[bool, bool]:
-    """Delay a task, if one is given, and let the times follow it and the first `count` in the queue.
+    network: Network, uses: Uses, schedule: Schedule, count: int, cause: int, target: int, time: int
+) -> bool:
+    """Let the times follow the first `count` tasks in the queue, and one that a `cause` delays.
 
-    Returns whether they are of use, and whether any task had to go beyond what a precedence asks.
+    Returns whether they are valid and below the cutoff. A delay that comes back to its cause is a
+    deadlock, unless some task had to go beyond what a precedence asks.
     """
     tasks, queue, state, first = schedule.tasks, schedule.queue, schedule.state[0], 0
     is_of_use, has_jumped, position = True, False, 0
     while is_of_use:
         if target != UNSET and tasks[target].time < time:
-            is_of_use = _delay(network, uses, schedule, target, time)
+            is_deadlock = target == cause and not has_jumped
+            is_of_use = not is_deadlock and _delay(network, uses, schedule, target, time)
             has_jumped |= tasks[target].time > time
             if not tasks[target].is_queued:
                 end = first + count
@@ -167,7 +169,7 @@ def follow(
         position, state.work = precedence.previous, state.work + _RAISE_WORK
     for step in range(count):
         tasks[queue[(first + step) % len(queue)]].is_queued = 0
-    return is_of_use, has_jumped
+    return is_of_use
 
 
 @inner
@@ -177,9 +179,7 @@ def impose(
     """Add a precedence, and return whether the times that follow are valid and below the cutoff."""
     tasks = schedule.tasks
     while tasks[target].time < tasks[source].time + lag:
-        before = tasks[source].time
-        is_of_use, has_jumped = follow(network, uses, schedule, 0, target, before + lag)
-        if not is_of_use or (tasks[source].time > before and not has_jumped):  # A deadlock.
+        if not follow(network, uses, schedule, 0, source, target, tasks[source].time + lag):
             return False
     link(schedule, source, target, lag)
     return bool(schedule.state[0].cost < schedule.state[0].cutoff)
@@ -189,7 +189,7 @@ def impose(
 def _limit_dwell(
     network: Network, train: Record, passage: Passage, came_from: int, onward: Record
 ) -> tuple[int, int]:
-    """The least and the longest dwell before an arc. Between 0 and the least stand there is none."""
+    """The least and the longest dwell before an arc."""
     least = least_for_turn(network, train, came_from, onward)
     if least or not (
         passage.may_run_through and onward.starts & (AT_REST if passage.is_stop else PASSING)

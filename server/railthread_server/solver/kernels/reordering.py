@@ -43,7 +43,7 @@ def start_alone(
     for index in range(links.shape[1]):
         link(schedule, links[0, index], links[1, index], links[2, index])
     schedule.queue[0], schedule.tasks[0].is_queued = 0, 1
-    is_possible = follow(network, uses, schedule, 1, UNSET, 0)[0]
+    is_possible = follow(network, uses, schedule, 1, UNSET, UNSET, 0)
     mark(schedule, search)
     return is_possible
 
@@ -183,7 +183,7 @@ def _try_once(
             1 - random_share(search)
         )
     state.work += 4 * len(tasks)
-    has_hope = follow(network, uses, schedule, len(by_time), UNSET, 0)[0]
+    has_hope = follow(network, uses, schedule, len(by_time), UNSET, UNSET, 0)
     if has_hope and swaps:
         choice = tree.choices[0]
         choice.source, choice.target, choice.is_on_track = seed, rival, 1
