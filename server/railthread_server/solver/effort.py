@@ -13,6 +13,10 @@ def of_pricing(sweeps: int, subthreads: int, trains: int, search_work: int) -> f
     return _CALL + shared + 5e-6 * trains + _SEARCH_WORK * search_work
 
 
+def of_search_work(work: int) -> float:
+    return _CALL + _SEARCH_WORK * work
+
+
 def search_work_in(effort: float) -> int:
     """How much of the route search's work takes so much effort."""
     return int(effort / _SEARCH_WORK)

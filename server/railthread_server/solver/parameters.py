@@ -181,9 +181,24 @@ class Parameters:
 
     # Orders
 
-    swap_share: float = 0.5
-    reordering_work: int = 300
-    reordering_temperature: float = 0.1
+    # A node takes time for every leg, so larger plans are left to annealing.
+    most_reordered_legs: int = 0
+    # Its claim on the effort: while it leads, and otherwise. It leads while it has the best bound,
+    # and after a better plan until it has had so many times as much effort again.
+    leading_reordering_share: float = 40.0
+    reordering_share: float = 1.0
+    reordering_patience: float = 1.0
+    # While it leads, it may have so much effort before any other method has some.
+    reordering_head_start: float = 0.1
+    # The effort of its first step, and of the longest.
+    first_reordering_effort: float = 0.002
+    reordering_step_effort: float = 0.05
+    # The work of a neighbourhood for each leg of the plan. Their sizes follow from it.
+    reordering_work: int = 1_500
+    # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,
+    # in mean delays of a train.
+    swap_share: float = 0.25
+    reordering_temperatures: tuple[float, ...] = (0.1, 0.1, 2.0, 1.2, 0.7, 0.4, 0.25, 0.15)
 
     # Cliques
 
@@ -278,6 +293,7 @@ DENSE = Parameters(
         NeighbourhoodKind(12, 1, steps=120),
     ),
     few_trains_steps=300,
+    most_reordered_legs=6_000,
     annealing_share=3.0,
     wide_gap_annealing_share=8.0,
     bounding_share=2.0,

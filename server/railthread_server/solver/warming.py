@@ -11,6 +11,7 @@ from railthread_server.start_up import is_solver_compiled
 from .budget import Budget
 from .model.instance import Instance
 from .model.separation import packing_of
+from .model.ways import Ways
 from .phases.size import phases_of
 from .search.annealing import Annealing
 from .search.duals import NO_DUALS
@@ -34,11 +35,24 @@ def warm_up() -> None:
     annealing.step()
     annealing.finish()
     instance.components(alone)
+    _warm_up_orders(budget)
     is_banned(instance, alone, np.zeros((1, 4), np.int64))
     if not was_compiled:
         Pricer(instance, state.trains, state.occupancy, budget).enumerate(NO_DUALS, np.ones(2), 1)
         packing_of(instance, state.occupancy, alone)
         phases_of(instance, 0, instance.closures, budget)
+
+
+def _warm_up_orders(budget: Budget) -> None:
+    problem = Problem()
+    series = problem.series.add(id="line", from_station="A", to_station="B", track="1")
+    series.running_time.seconds = series.end_time.seconds = 60
+    problem.trains.add(id="runs", origin="A", destination="B")
+    instance = Instance(problem)
+    _, alone = initial_state(instance, np.arange(1), instance.closures, budget)
+    ways = Ways(instance, alone, instance.closures)
+    ways.restart_tree(np.inf)
+    ways.explore_tree(1)
 
 
 def _toy_problem() -> Problem:

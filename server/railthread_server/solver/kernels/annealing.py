@@ -21,6 +21,7 @@ from .jit import inline, inner, kernel
 from .labelling import cheapest_route
 from .legs import times_of
 from .occupancy import Uses, first_reaching, pool_size_for
+from .randomness import random_below, random_share
 from .routing import take_route
 from .rules import cost_of, write_uses
 from .workspace import Workspace
@@ -73,13 +74,6 @@ class Chain(Bundle):
     is_stopped: Ints  # One flag, which another thread sets.
 
 
-@inline
-def _random(settings: Record) -> float:
-    """From 0 up to 1, by Knuth's linear congruential generator."""
-    settings.random = settings.random * 6364136223846793005 + 1442695040888963407
-    return float(settings.random >> 11 & (1 << 53) - 1) / (1 << 53)
-
-
 @inner
 def _copy_route(chain: Chain, row: int, source: int, target: int) -> None:
     old, new = chain.routes[row, source], chain.routes[row, target]
@@ -117,7 +111,7 @@ def _extra_cost(chain: Chain, row: int, column: int) -> float:
 @inline
 def _choose_seed(chain: Chain) -> int:
     settings, count = chain.settings[0], len(chain.positions)
-    row = int(_random(settings) * count)
+    row = random_below(settings, count)
     for step in range(count if settings.dropped_credit > 0 else 0):
         if not chain.routes[(row + step) % count, CURRENT].leg_count:
             return (row + step) % count
@@ -126,9 +120,9 @@ def _choose_seed(chain: Chain) -> int:
         chain.routes[row, CURRENT].leg_count
         and _extra_cost(chain, row, CURRENT) > settings.tolerance
     ):
-        if _random(settings) < settings.punctual_seed_share:
+        if random_share(settings) < settings.punctual_seed_share:
             break
-        row = int(_random(settings) * count)
+        row = random_below(settings, count)
     return row
 
 
@@ -138,7 +132,7 @@ def _add_rival(chain: Chain, use: Record, count: int, candidates: int) -> int:
     row = chain.row_of[use.owner] if use.cause == SCHEDULED_TRAIN else UNSET
     for other in range(count):
         row = UNSET if chain.chosen[other] == row else row
-    if row != UNSET and _random(chain.settings[0]) * (candidates + 1) < 1:
+    if row != UNSET and random_share(chain.settings[0]) * (candidates + 1) < 1:
         chain.chosen[count] = row
     return candidates + (row != UNSET)
 
@@ -152,12 +146,12 @@ def _choose_neighbours(
     Returns how many trains are chosen.
     """
     settings = chain.settings[0]
-    centre, spread = _random(settings) * len(legs), _random(settings) * len(legs) + 1
-    shift, nearness = _random(settings) * delay, 2 * _random(settings) * settings.nearness
+    centre, spread = random_share(settings) * len(legs), random_share(settings) * len(legs) + 1
+    shift, nearness = random_share(settings) * delay, 2 * random_share(settings) * settings.nearness
     for draw in range(_DRAWS_PER_NEIGHBOUR * wanted):
         if count >= wanted or not len(legs):
             break
-        position = int(centre + (2 * _random(settings) - 1) * spread)
+        position = int(centre + (2 * random_share(settings) - 1) * spread)
         leg = legs[min(max(position, 0), len(legs) - 1)]
         time = times_of(network, leg)[0] - shift * (draw & 1)
         place = len(network.rooms) + network.arcs[leg >> ARC_SHIFT].track
@@ -182,7 +176,7 @@ def _choose_blockers(
 ) -> int:
     """As `_choose_neighbours`, for the trains in the way of a route that the seed might take."""
     total, count = write_uses(network, train, legs, space.uses), 1
-    start = int(_random(chain.settings[0]) * total)
+    start = random_below(chain.settings[0], total)
     for step in range(total):
         use = space.uses[(start + step) % total]
         for position in space.items[
@@ -223,9 +217,9 @@ def _find_route(
     train.not_before = max(now, train.ready + hold) if hold else now
     train.ignored_causes = ignored_causes
     most_greed = settings.greed_per_leg * max(chain.routes[row, ALONE].leg_count, 1)
-    space.search[0].greed = most_greed * (1 - _random(settings)) ** 2
+    space.search[0].greed = most_greed * (1 - random_share(settings)) ** 2
     count, _, _ = cheapest_route(
-        network, uses, prices, space, train, UNSET, cutoff, _random(settings) < 0.5
+        network, uses, prices, space, train, UNSET, cutoff, random_share(settings) < 0.5
     )
     train.not_before, train.ignored_causes, space.search[0].greed = now, 0, 0
     if 0 < count <= chain.legs.shape[2]:
@@ -242,7 +236,7 @@ def _choose_trains(
     settings, chosen, routes = chain.settings[0], chain.chosen, chain.routes
     seed = chosen[0] = _choose_seed(chain)
     wanted = settings.fewest_ruined + int(
-        _random(settings) * (settings.most_ruined - settings.fewest_ruined + 1)
+        random_share(settings) * (settings.most_ruined - settings.fewest_ruined + 1)
     )
     train = chain.trains[chain.positions[seed]]
     current = chain.legs[seed, CURRENT, : routes[seed, CURRENT].leg_count]
@@ -250,11 +244,13 @@ def _choose_trains(
         return 1, 0
     arrival = times_of(network, chain.legs[seed, ALONE, routes[seed, ALONE].leg_count - 1])[1]
     delay = times_of(network, current[-1])[1] - arrival if len(current) else arrival - train.ready
-    hold, goes_first = 0, not len(current) or _random(settings) < settings.blockers_share
+    hold, goes_first = 0, not len(current) or random_share(settings) < settings.blockers_share
     column = ALONE if goes_first else CURRENT
     # Two trains may both fit only if one of them does not take its own best route.
-    if goes_first and not train.is_under_way and _random(settings) < settings.holding_share:
-        hold = int(_random(settings) * max(min(train.latest_departure - train.ready, delay), 0))
+    if goes_first and not train.is_under_way and random_share(settings) < settings.holding_share:
+        hold = int(
+            random_share(settings) * max(min(train.latest_departure - train.ready, delay), 0)
+        )
         _find_route(network, uses, prices, space, chain, seed, math.inf, hold, SCHEDULED_TRAIN)
         column = TRIED
     legs, count = chain.legs[seed, column, : routes[seed, column].leg_count], 1
@@ -265,7 +261,7 @@ def _choose_trains(
             network, uses, chain, legs, delay * (column == CURRENT), count, wanted
         )
     for position in range(count - 1, 0, -1):
-        other = goes_first + int(_random(settings) * (position + 1 - goes_first))
+        other = goes_first + int(random_share(settings) * (position + 1 - goes_first))
         chosen[position], chosen[other] = chosen[other], chosen[position]
     return count, hold
 
@@ -305,7 +301,7 @@ def anneal(
         is_for_dropped = not chain.routes[chosen[0], CURRENT].leg_count
         chain.failures[chosen[0]] += is_for_dropped
         # What the new routes may cost, beyond what the trains would cost alone.
-        room = settings.tolerance - settings.temperature * math.log(1 - _random(settings))
+        room = settings.tolerance - settings.temperature * math.log(1 - random_share(settings))
         for row in chosen[:count]:
             _take(network, uses, space, chain, row, CURRENT, False)
             room += _extra_cost(chain, row, CURRENT)

@@ -91,7 +91,7 @@ def lag_on_track(network: Network, first: Record, second: Record) -> int:
 def _next_pair(
     network: Network, schedule: Schedule, one: int, other: int, step: int
 ) -> tuple[int, int]:
-    """The tasks on the track after or before that of two, if `one` must go first there too, or 0."""
+    """Two trains' tasks on the next track or the last, if `one` must go first there too, or 0."""
     is_opposite = (
         network.arcs[schedule.tasks[one].arc].start != network.arcs[schedule.tasks[other].arc].start
     )

@@ -91,7 +91,7 @@ def _outlook(
     if arc.ends & PASSING:
         return _Outlook(progress, running, 0, legs)
     passage = passage_after(network, train, onward << ARC_SHIFT, number, False)
-    standing = passage.least_stand if passage.last_leg >> ARC_SHIFT > onward else 0
+    standing = passage.least_stand if (passage.last_leg + 1) >> ARC_SHIFT > onward else 0
     running += network.stations[arc.end].start_allowance
     return (
         barred if standing > passage.longest_stand else _Outlook(progress, running, standing, legs)

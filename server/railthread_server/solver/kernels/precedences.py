@@ -231,7 +231,7 @@ def describe_tasks(
                 before.latest = min(before.latest, passage.latest_arrival - before.running)
                 if not passage.is_stop and network.rooms[arc.start].count < UNLIMITED:
                     before.standing_room = arc.start
-                is_plain[task.train] &= passage.last_leg >> ARC_SHIFT > before.arc
+                is_plain[task.train] &= (passage.last_leg + 1) >> ARC_SHIFT > before.arc
             is_plain[task.train] &= arc.interval > 0
             task.origin_group, task.arrival_group = track_groups(
                 network, train, stretch, arc, index == first

@@ -30,9 +30,14 @@ SEARCH = layout(
     tries="i8",
     trains="f8",  # How many a neighbourhood frees, and how many tasks one frees that is a period.
     period="f8",
+    all_trains="i8",
 )
 _GROWTH = 1.02  # A kind of neighbourhood grows so much when its tree is done in time, or shrinks.
-_DRAWS = 8  # For each train that is wanted.
+_SETTING_UP_WORK = 6  # For each task, in the route search's units.
+_DRAWS = 32  # For each train that is wanted. Most find one that is free already, or not close.
+_LOOSE_SHARE = 0.125  # Of the draws, which take a train however far it is from the other.
+_FURTHER_SHARE = 0.5  # Of the swaps. It may pay to wait for a convoy, though not for one train.
+_TASKS_PER_SEED_DRAW = 8  # Where more draws find no train that waits for another, few do.
 
 
 @kernel
@@ -55,6 +60,7 @@ def _rival(
     """The task before or after one on its track, or 0."""
     place = len(network.rooms) + network.arcs[schedule.tasks[index].arc].track
     first, end = conflicts.first_hold[place], conflicts.first_hold[place + 1]
+    schedule.state[0].work += (end - first) // 4 + 1
     for position in range(max(first, first - step), min(end, end - step)):
         if conflicts.holds[conflicts.order[position]].start_task == index:
             return int(conflicts.holds[conflicts.order[position + step]].start_task)
@@ -107,7 +113,7 @@ def _free_tasks(
         return
     first, end = _free_train(tasks, seed)
     wanted = int(search.trains + random_share(search)) - 1
-    for draw in range(_DRAWS * max(wanted, 1) * 4):
+    for _ in range(_DRAWS * max(wanted, 1)):
         if rival and not tasks[rival].is_free:
             other_first, other_end = _free_train(tasks, rival)
             wanted -= 1
@@ -122,22 +128,13 @@ def _free_tasks(
             if step < 0
             else _is_tight(network, schedule, index, rival)
         )
-        rival *= is_tight or draw % _DRAWS == _DRAWS - 1
+        rival *= is_tight or random_share(search) < _LOOSE_SHARE
 
 
 @inline
-def _try_once(
-    network: Network,
-    uses: Uses,
-    schedule: Schedule,
-    conflicts: Conflicts,
-    tree: Tree,
-    search: Record,
-    by_time: Ints,
-) -> tuple[bool, bool]:
-    """Set up a neighbourhood. Return whether it has any hope, and whether it is a period."""
-    tasks, state = schedule.tasks, schedule.state[0]
-    go_back(schedule, search)
+def _sort_current_plan(schedule: Schedule, conflicts: Conflicts, by_time: Ints) -> None:
+    """Give the tasks their current times, and keep those that they have alone in `found`."""
+    tasks = schedule.tasks
     for task in tasks:
         task.time, task.found, task.is_free = task.current, task.time, 0
     for position in range(1, len(by_time)):
@@ -147,49 +144,80 @@ def _try_once(
         by_time[hole] = index
     for place in conflicts.places:
         sort_holds(schedule, conflicts, place)
+
+
+@inline
+def _keep_the_rest(network: Network, schedule: Schedule, conflicts: Conflicts) -> None:
+    """Tasks that are not free keep their order, and whether they stand where that has rules."""
+    tasks = schedule.tasks
+    for place in conflicts.places:
+        first, before = conflicts.first_hold[place], 0
+        end = conflicts.first_hold[place + 1] if place >= len(network.rooms) else first
+        for position in range(first, end):
+            index = conflicts.holds[conflicts.order[position]].start_task + 0
+            task = tasks[index]
+            if task.is_free:
+                continue
+            if before:
+                link(schedule, before, index, lag_on_track(network, tasks[before], task))
+            before = index
+            has_rules = task.least_stand > 1 or task.standing_room != UNSET
+            if has_rules and not (task.is_last or task.least_dwell or tasks[index + 1].is_free):
+                if tasks[index + 1].time == task.time + task.running:
+                    link(schedule, index + 1, index, -task.running)
+                else:
+                    link(schedule, index, index + 1, task.running + task.least_stand)
+
+
+@inline
+def _set_up(
+    network: Network,
+    uses: Uses,
+    schedule: Schedule,
+    conflicts: Conflicts,
+    tree: Tree,
+    search: Record,
+    by_time: Ints,
+    is_period: bool,
+) -> bool:
+    """Make the root of a neighbourhood, and return whether it is below the cutoff."""
+    tasks, state, least_gain = schedule.tasks, schedule.state[0], tree.state[0].least_gain
+    go_back(schedule, search)
+    _sort_current_plan(schedule, conflicts, by_time)
     seed = rival = 0
-    for _ in range(len(tasks) // _DRAWS + 1):  # A task that waits for the one before it.
+    for _ in range(
+        len(tasks) // _TASKS_PER_SEED_DRAW + 1
+    ):  # A task that waits for the one before it.
         seed = 1 + random_below(search, len(tasks) - 1)
         rival = _rival(network, schedule, conflicts, seed, -1)
         if _is_tight(network, schedule, rival, seed):
             break
-    is_period, swaps = (
-        random_share(search) < 0.5,
-        rival > 0 and random_share(search) < search.swap_share,
-    )
     _free_tasks(network, schedule, conflicts, search, by_time, seed, rival, is_period)
+    state.cutoff = search.current_cost - least_gain
+    swaps = rival > 0 and random_share(search) < search.swap_share
     if swaps:
         _free_train(tasks, seed)
         _free_train(tasks, rival)
-    for place in conflicts.places:
-        before = 0
-        for position in range(
-            conflicts.first_hold[place],
-            conflicts.first_hold[place + 1] * (place >= len(network.rooms)),
-        ):
-            index = conflicts.holds[conflicts.order[position]].start_task + 0
-            if not tasks[index].is_free:
-                if before:
-                    link(
-                        schedule, before, index, lag_on_track(network, tasks[before], tasks[index])
-                    )
-                before = index
+        while random_share(search) < _FURTHER_SHARE:  # Past one more train, on either side.
+            is_later = random_share(search) < 0.5
+            other = _rival(
+                network, schedule, conflicts, seed if is_later else rival, 2 * is_later - 1
+            )
+            seed, rival = (other or seed, rival) if is_later else (seed, other or rival)
+        _free_train(tasks, seed)
+        _free_train(tasks, rival)
+        state.cutoff += 2 * least_gain - search.temperature * math.log(1 - random_share(search))
+    _keep_the_rest(network, schedule, conflicts)
     for position in range(len(by_time)):
         task = tasks[by_time[position]]
         task.time, task.is_queued, schedule.queue[position] = task.found, 1, by_time[position]
-    state.cutoff = search.current_cost - tree.state[0].least_gain
-    if swaps:
-        state.cutoff += 2 * tree.state[0].least_gain - search.temperature * math.log(
-            1 - random_share(search)
-        )
-    state.work += 4 * len(tasks)
-    has_hope = follow(network, uses, schedule, len(by_time), UNSET, UNSET, 0)
-    if has_hope and swaps:
-        choice = tree.choices[0]
-        choice.source, choice.target, choice.is_on_track = seed, rival, 1
-        choice.lag = lag_on_track(network, tasks[seed], tasks[rival])
-        has_hope = choose(network, uses, schedule, choice)
-    return has_hope, is_period
+    state.work += _SETTING_UP_WORK * len(tasks)
+    if not follow(network, uses, schedule, len(by_time), UNSET, UNSET, 0):
+        return False
+    choice = tree.choices[0]
+    choice.source, choice.target, choice.is_on_track = seed, rival, 1
+    choice.lag = lag_on_track(network, tasks[seed], tasks[rival])
+    return not swaps or choose(network, uses, schedule, choice)
 
 
 @kernel
@@ -211,9 +239,8 @@ def search_orders(
     while state.work < work and not (is_done and not len(by_time)):
         limit, is_period, has_hope = work, False, True
         if len(by_time):
-            has_hope, is_period = _try_once(
-                network, uses, schedule, conflicts, tree, search, by_time
-            )
+            is_period = random_share(search) < 0.5
+            has_hope = _set_up(network, uses, schedule, conflicts, tree, search, by_time, is_period)
             own.depth, search.tries = UNSET, search.tries + 1
             limit = state.work + search.reordering_work * len(by_time)
         own.found_cost = np.inf
@@ -222,7 +249,7 @@ def search_orders(
         if is_period:
             search.period = min(max(search.period * factor, 2), len(by_time))
         else:
-            search.trains = min(max(search.trains * factor, 1), len(by_time))
+            search.trains = min(max(search.trains * factor, 1), search.all_trains)
         if own.found_cost < np.inf:
             is_best, search.current_cost = own.found_cost < search.best_cost, own.found_cost
             search.best_cost = min(search.best_cost, own.found_cost)

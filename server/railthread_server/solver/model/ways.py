@@ -13,6 +13,7 @@ from .routes import Routes, offsets, scramble
 
 # A node looks at so many disjunctions. Memory that is not touched is free, so the rest is ample.
 _MOST_DISJUNCTIONS, _MOST_DEPTH, _MOST_ENTRIES = 200, 10_000, 1_000_000
+_FIRST_TRAINS = 4  # That a neighbourhood frees.
 _NO_TASKS = np.zeros(0, np.int64)
 
 
@@ -41,7 +42,15 @@ def _tasks_of(instance: Instance, plan: Routes, is_plain: Flags) -> Records:
 class Ways:
     """Routes that `can_be_reordered`, beside an occupancy that has all else and must not change."""
 
-    def __init__(self, instance: Instance, plan: Routes, occupancy: Occupancy, seed: int) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        plan: Routes,
+        occupancy: Occupancy,
+        seed: int = 0,
+        earlier: "Ways | None" = None,
+    ) -> None:
+        """It takes over the sizes of neighbourhoods that `earlier` ones have found to suit."""
         self._instance, self._plan, self._occupancy = instance, plan, occupancy
         tasks = _tasks_of(instance, plan, np.ones(len(instance.trains), np.bool_))
         trains, last = instance.trains[plan.train], plan.first[1:]
@@ -70,15 +79,14 @@ class Ways:
         self._tree.state["least_gain"] = instance.scale.step / 2
         self.search = search = np.zeros(1, SEARCH)[0]
         parameters = instance.parameters
-        search["random"], search["trains"], search["period"] = (
-            scramble(np.array([seed]))[0],
-            2,
-            len(tasks) / len(plan),
+        search["random"] = scramble(np.array([seed]))[0]
+        search["trains"] = earlier.search["trains"] if earlier else _FIRST_TRAINS
+        search["period"] = (
+            earlier.search["period"] if earlier else _FIRST_TRAINS * len(tasks) / len(plan)
         )
-        search["swap_share"], search["reordering_work"] = (
-            parameters.swap_share,
-            parameters.reordering_work,
-        )
+        search["all_trains"] = len(plan)
+        search["swap_share"] = parameters.swap_share
+        search["reordering_work"] = parameters.reordering_work
         start_alone(
             instance.network, occupancy.uses, self._schedule, search, self._own_links(tasks)
         )
@@ -95,8 +103,8 @@ class Ways:
         return self._instance.routes(plan.train, plan.lengths, legs)
 
     @property
-    def nodes(self) -> int:
-        return int(self._tree.state[0]["nodes"])
+    def cost_alone(self) -> float:
+        return float(self.search["cost"])
 
     @property
     def cutoff(self) -> float:
@@ -104,20 +112,27 @@ class Ways:
         state = self._schedule.state[0]
         return float(state["cutoff"]) if state["is_exact"] else -np.inf
 
-    def try_neighbourhoods(self, work: int) -> None:
-        self._search(self._by_time, work)
+    def try_neighbourhoods(self, work: int, temperature: float) -> int:
+        """Return the work that it took. The temperature is in mean delays of a train."""
+        mean_delay = (self.search["best_cost"] - self.cost_alone) / len(self._plan)
+        self.search["temperature"] = temperature * mean_delay
+        return self._search(self._by_time, work)[1]
 
     def restart_tree(self, cutoff: float) -> None:
         restart(self._schedule, self._tree, self.search, cutoff)
 
+    def limit_cutoff(self, cutoff: float) -> None:
+        self._schedule.state["cutoff"] = min(cutoff, self._schedule.state[0]["cutoff"])
+
     def explore_tree(self, work: int) -> tuple[bool, int]:
         """Return whether the whole tree is done, and the work that it took."""
-        return self._search(_NO_TASKS, work), int(self._schedule.state[0]["work"])
+        return self._search(_NO_TASKS, work)
 
-    def _search(self, by_time: Ints, work: int) -> bool:
+    def _search(self, by_time: Ints, work: int) -> tuple[bool, int]:
         self._schedule.state["work"] = 0
         parts = self._schedule, self._conflicts, self._tree, self.search
-        return search_orders(self._instance.network, self._occupancy.uses, *parts, by_time, work)
+        is_done = search_orders(self._instance.network, self._occupancy.uses, *parts, by_time, work)
+        return is_done, int(self._schedule.state[0]["work"])
 
     def _own_links(self, tasks: Records) -> Ints:
         """The precedences that each train has on its own, as lines of sources, targets and lags."""

@@ -25,7 +25,9 @@ from .state import SearchState
 
 # A thread is only made when none is idle. No chain may have to queue, since others wait for it.
 _THREADS = ThreadPoolExecutor(1_000, "annealing")
-_MOST_EPOCHS_AHEAD = 256  # Of the other operators. Each keeps a plan in memory.
+# The chains may be so many epochs ahead of the steps, and one more for each step so far, up to the
+# most. So they leave the cores to other operators while those have the greater shares.
+_FIRST_LEAD, _MOST_LEAD = 8, 256
 
 
 class _Epoch(NamedTuple):
@@ -49,7 +51,8 @@ class Annealing:
         self._state, self._budget, self._alone = state, budget, alone
         self._relaxation, self._parameters = relaxation, state.instance.parameters
         self._results: SimpleQueue[_Epoch | None] = SimpleQueue()  # None marks the end.
-        self._room = Semaphore(_MOST_EPOCHS_AHEAD)
+        self._room = Semaphore(_FIRST_LEAD)
+        self._lead = _FIRST_LEAD
         self._is_stopped = np.zeros(1, np.int64)
         self._running: Future[None] | None = None
 
@@ -73,7 +76,8 @@ class Annealing:
             epoch = None
         if epoch is None:
             raise OutOfTime  # If the chains have failed instead, `finish` raises their error.
-        self._room.release()
+        self._room.release(1 + (self._lead < _MOST_LEAD))
+        self._lead += 1
         self._take_in(epoch)
 
     def finish(self) -> None:

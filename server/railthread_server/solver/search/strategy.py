@@ -15,6 +15,7 @@ from .annealing import Annealing
 from .branch_and_price import BranchAndPrice
 from .enumeration_milp import solve_over_all_routes
 from .lns import LargeNeighbourhoodSearch
+from .orders import Orders
 from .relaxation import Relaxation
 from .state import SearchState
 
@@ -44,6 +45,7 @@ def optimise(state: SearchState, budget: Budget) -> None:
     tree = _Tree(state, budget, alone, relaxation, neighbourhoods)
     annealing = Annealing(state, budget, alone, relaxation)
     everything: list[Operator] = [
+        Orders(state, budget, alone),
         annealing,
         tree,
         relaxation,
