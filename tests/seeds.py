@@ -29,6 +29,7 @@ SHARES = {
     "one more subthread": 6,
     "series written out": 6,
     "live plans": 1,
+    "orders": 10,
 }
 # Seeds of kinds of problem that the quick share does not reach: bottlenecks where the LP has a gap,
 # and ties under extreme weights or with no time left.

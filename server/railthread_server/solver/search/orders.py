@@ -110,7 +110,7 @@ class Orders:
             or not can_be_reordered(state.instance, state.incumbent).all()
         ):
             return None
-        return _WholeTree(state) if _has_no_other_ways(state, self._budget) else None
+        return _WholeTree(state) if has_no_other_ways(state, self._budget) else None
 
 
 class _WholeTree:
@@ -146,7 +146,7 @@ def _offer(state: SearchState, plan: Routes) -> None:
         state.offer_parts(state.fitting(plan))
 
 
-def _has_no_other_ways(state: SearchState, budget: Budget) -> bool:
+def has_no_other_ways(state: SearchState, budget: Budget) -> bool:
     """Whether no train has a route without some arc of the incumbent's."""
     instance, plan = state.instance, state.incumbent
     pricer, trains = (
