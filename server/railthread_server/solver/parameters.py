@@ -183,16 +183,16 @@ class Parameters:
 
     # A node takes time for every leg, so larger plans are left to annealing.
     most_reordered_legs: int = 0
-    # Its claim on the effort: while it leads, and otherwise. It leads while it has the best bound,
-    # and after a better plan until it has had so many times as much effort again.
-    leading_reordering_share: float = 40.0
+    # Its claim on the effort: while its tree is closing the gap, after a better plan until it has
+    # had as much effort again, and otherwise.
+    closing_reordering_share: float = 40.0
+    gaining_reordering_share: float = 2.0
     reordering_share: float = 1.0
-    reordering_patience: float = 1.0
-    # While it leads, it may have so much effort before any other method has some.
+    # In the first two cases, it may have so much effort before any other method has some.
     reordering_head_start: float = 0.1
     # The effort of its first step, and of the longest.
     first_reordering_effort: float = 0.002
-    reordering_step_effort: float = 0.05
+    reordering_step_effort: float = 0.03
     # The work of a neighbourhood for each leg of the plan. Their sizes follow from it.
     reordering_work: int = 1_500
     # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,

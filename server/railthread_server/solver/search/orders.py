@@ -37,19 +37,20 @@ class Orders:
         self._held = NO_ROUTES  # The rest of the plan that the ways were made of.
         self._score = (math.inf, math.inf)  # Of the best plan that it has seen.
         self._effort = self._effort_at_gain = 0.0
-        self._steps, self._has_best_bound = 0, False
+        self._steps, self._is_closing = 0, False
 
     def share(self) -> float:
-        """Most while it has the best bound or has lately found a better plan, and at first all."""
+        """Most while its tree is closing the gap, and more while it finds better plans."""
         parameters = self._parameters
         if not self._is_of_use:
             return 0.0
-        patience = parameters.reordering_patience * max(self._effort_at_gain, self._amount)
-        if not self._has_best_bound and self._effort - self._effort_at_gain >= patience:
-            return parameters.reordering_share
-        if self._effort < parameters.reordering_head_start and not self._state.dropped:
+        is_gaining = self._effort - self._effort_at_gain < max(self._effort_at_gain, self._amount)
+        is_starting = self._effort < parameters.reordering_head_start and not self._state.dropped
+        if is_starting and (is_gaining or self._is_closing):
             return math.inf
-        return parameters.leading_reordering_share
+        if self._is_closing:
+            return parameters.closing_reordering_share
+        return parameters.gaining_reordering_share if is_gaining else parameters.reordering_share
 
     def step(self) -> None:
         state, budget = self._state, self._budget
@@ -63,7 +64,7 @@ class Orders:
         try:
             if tree:
                 spent += tree.explore(work)
-                self._has_best_bound = tree.bound >= state.cost_bound
+                self._is_closing = tree.is_closing
         finally:
             spent += running.result() if running else work
         if ways:
@@ -116,10 +117,16 @@ class Orders:
 class _WholeTree:
     def __init__(self, state: SearchState) -> None:
         self._state, self._ways = state, Ways(state.instance, state.incumbent, state.occupancy)
-        self.bound = self._ways.cost_alone
-        self._rise = max(_FIRST_RISE * (state.cost - self.bound), state.instance.scale.step)
+        self._bound = self._ways.cost_alone
+        self._rise = max(_FIRST_RISE * (state.cost - self._bound), state.instance.scale.step)
         self._work = self._last_work = 0
-        self._ways.restart_tree(self.bound + self._rise)
+        self._ways.restart_tree(self._bound + self._rise)
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether it has the best bound, and has come half of the way to the incumbent."""
+        state = self._state
+        return self._bound >= max(state.cost_bound, (self._ways.cost_alone + state.cost) / 2)
 
     def explore(self, work: int) -> int:
         """Go on for at most about so much work, and return how much it was."""
@@ -132,12 +139,12 @@ class _WholeTree:
                 _offer(state, ways.best)
             if is_done:
                 state.record_cost_bound(ways.cutoff)
-                if ways.cutoff <= self.bound:  # It has run out of room.
+                if ways.cutoff <= self._bound:  # It has run out of room.
                     return work
                 is_slow = self._work > _WORK_GROWTH * self._last_work > 0
                 self._rise *= 1 / _RISE_FACTOR if is_slow else _RISE_FACTOR
-                self.bound, self._last_work, self._work = ways.cutoff, self._work, 0
-                ways.restart_tree(self.bound + max(self._rise, state.instance.scale.step))
+                self._bound, self._last_work, self._work = ways.cutoff, self._work, 0
+                ways.restart_tree(self._bound + max(self._rise, state.instance.scale.step))
         return spent
 
 
