@@ -68,8 +68,11 @@ class Annealing:
     def step(self) -> None:
         self._budget.check()
         if self._running is None:
-            self._state.offer_completed(self._state.incumbent, self._budget)
-            self._running = _THREADS.submit(self._run, self._state.incumbent)
+            state = self._state
+            state.offer_completed(state.incumbent, self._budget)
+            # Other operators change the state's occupancy for moments, so the chains get a copy.
+            own = SearchState(state.instance, state.trains, state.occupancy.copy(), state.incumbent)
+            self._running = _THREADS.submit(self._run, own)
         try:
             epoch = self._results.get(timeout=min(max(self._budget.remaining(), 0), TIMEOUT_MAX))
         except Empty:
@@ -96,15 +99,16 @@ class Annealing:
         self._budget.charge(self.name, epoch.effort, tries=epoch.tries)
         self._state.offer_parts(epoch.best)
 
-    def _run(self, best: Routes) -> None:
+    def _run(self, start: SearchState) -> None:
         try:
+            best = start.incumbent
             chains: list[AnnealingChain] = []
             count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
             for amount, before, after in self._schedule():
                 if not before:
                     seeds, seed = range(seed + 1, seed + count + 1), seed + count
                     chains = [
-                        AnnealingChain(self._state, self._alone, best, each, self._is_stopped)
+                        AnnealingChain(start, self._alone, best, each, self._is_stopped)
                         for each in seeds
                     ]
                 best = self._run_epoch(chains, best, amount, before, after)
