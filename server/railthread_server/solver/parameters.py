@@ -145,6 +145,10 @@ class Parameters:
     # a gap wider than a route's cost.
     annealing_share: float = 0.0
     wide_gap_annealing_share: float = 0.0
+    # Few trains are soon at their best, so a proof then gets the effort: once annealing has had as
+    # much again in vain as up to its last gain, and at least so much for each train.
+    stalled_annealing_share: float = 0.3
+    annealing_patience: float = 0.01
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
     # The temperatures at the start and the end of a cycle, in mean delays of a train.
@@ -187,7 +191,7 @@ class Parameters:
     # had as much effort again, and otherwise.
     closing_reordering_share: float = 40.0
     gaining_reordering_share: float = 2.0
-    reordering_share: float = 1.0
+    reordering_share: float = 0.3
     # In the first two cases, it may have so much effort before any other method has some.
     reordering_head_start: float = 0.1
     # The effort of its first step, and of the longest.

@@ -107,7 +107,7 @@ class Instance:
             & (self.trains["earliest_arrival"] <= self.trains["ready"])
             & (has_no_stops & (can_sweep and not catalogue.has_series))
         )
-        self.has_own_cliques: Flags = has_no_stops & self.parameters.own_cliques | pays_alone
+        self.has_own_cliques: Flags = pays_alone | self.parameters.own_cliques
         self.search_rates = self.with_tie_break(self.scale.tie_break())
 
         # The routes in force that still keep their trains' limits.

@@ -54,15 +54,21 @@ class Annealing:
         self._room = Semaphore(_FIRST_LEAD)
         self._lead = _FIRST_LEAD
         self._is_stopped = np.zeros(1, np.int64)
+        self._effort = self._effort_at_gain = 0.0
         self._running: Future[None] | None = None
 
     def share(self) -> float:
         state, parameters = self._state, self._parameters
         if len(self._alone) < 2:
             return 0.0
+        has_few_trains = len(state.trains) <= parameters.few_trains
+        patience = max(self._effort_at_gain, parameters.annealing_patience * len(state.trains))
+        if has_few_trains and self._effort - self._effort_at_gain > patience:
+            return parameters.stalled_annealing_share
         gap = state.cost - state.least_cost if state.priority_proved else np.inf
-        may_narrow = len(state.trains) <= parameters.few_trains and not self._relaxation.is_guiding
-        is_wide = gap > self._alone.cost.mean() and not may_narrow
+        is_wide = gap > self._alone.cost.mean() and (
+            self._relaxation.is_guiding or not has_few_trains
+        )
         return parameters.wide_gap_annealing_share if is_wide else parameters.annealing_share
 
     def step(self) -> None:
@@ -97,7 +103,9 @@ class Annealing:
 
     def _take_in(self, epoch: _Epoch) -> None:
         self._budget.charge(self.name, epoch.effort, tries=epoch.tries)
-        self._state.offer_parts(epoch.best)
+        self._effort += epoch.effort
+        if self._state.offer_parts(epoch.best):
+            self._effort_at_gain = self._effort
 
     def _run(self, start: SearchState) -> None:
         try:
