@@ -62,13 +62,19 @@ def test_a_workbook_has_local_times_numbers_and_text(tmp_path):
 
 def test_a_reason_has_its_fixed_trains_and_classes(tmp_path):
     entry = {"blocking_fixed_train_ids": ["P1", "P2, late"], "usable_train_classes": ["fast"]}
+    entry["blocking_station_ids"] = ["B"]
     timetable = Timetable(
         unscheduled=[{"train_id": "007", "reason": "REASON_TRAIN_CLASS", **entry}]
     )
     write_timetable(tmp_path / "plan.csv", PROBLEM, timetable)
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)
-    assert [row[name] for name in ("reason", *entry)] == ["TRAIN_CLASS", 'P1, "P2, late"', "fast"]
+    assert [row[name] for name in ("reason", *entry)] == [
+        "TRAIN_CLASS",
+        'P1, "P2, late"',
+        "fast",
+        "B",
+    ]
 
 
 def test_a_stranded_train_keeps_its_begun_legs(tmp_path):

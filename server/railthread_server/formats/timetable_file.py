@@ -35,7 +35,13 @@ _LEG = (
 )
 _REASON = ("reason", "explanation", "stranded_at")
 # These come last, and only where some row has a value.
-_OPTIONAL = ("train_class", "blocking_fixed_train_ids", "usable_train_classes", "stop")
+_OPTIONAL = (
+    "train_class",
+    "blocking_fixed_train_ids",
+    "usable_train_classes",
+    "stop",
+    "blocking_station_ids",
+)
 
 
 def check_timetable_path(path: Path) -> None:
@@ -136,6 +142,7 @@ class _Tables:
                 "explanation": train.explanation,
                 "stranded_at": train.stranded_at,
                 "blocking_fixed_train_ids": write_names(train.blocking_fixed_train_ids),
+                "blocking_station_ids": write_names(train.blocking_station_ids),
                 "usable_train_classes": write_names(train.usable_train_classes),
             }
 

@@ -121,6 +121,8 @@ class Parameters:
 
     # Large neighbourhood search
 
+    # Its claim on the effort, beside which the others' are measured.
+    neighbourhood_share: float = 1.0
     # Small sets mend local faults exactly, and the smallest makes room for one more train soonest.
     neighbourhoods: tuple[NeighbourhoodKind, ...] = (
         NeighbourhoodKind(14, 1, steps=30, for_priority=True),
@@ -189,8 +191,8 @@ class Parameters:
     most_reordered_legs: int = 0
     # Its claim on the effort: while its tree is closing the gap, after a better plan until it has
     # had as much effort again, and otherwise.
-    closing_reordering_share: float = 40.0
-    gaining_reordering_share: float = 2.0
+    closing_reordering_share: float = 120.0
+    gaining_reordering_share: float = 4.0
     reordering_share: float = 0.3
     # In the first two cases, it may have so much effort before any other method has some.
     reordering_head_start: float = 0.1
@@ -277,7 +279,7 @@ class Parameters:
 SPARSE = Parameters()
 DENSE = Parameters(
     # Nearly every group is hard, and annealing all trains pays better.
-    provisional_effort=0.005,
+    provisional_effort=0.002,
     provisional_effort_per_train=0.0,
     # Each train is searched for thousands of times, and never with a shared sweep.
     guide_bytes=128_000_000,
@@ -299,8 +301,10 @@ DENSE = Parameters(
     few_trains_steps=300,
     most_reordered_legs=6_000,
     annealing_share=3.0,
-    wide_gap_annealing_share=8.0,
-    bounding_share=2.0,
+    wide_gap_annealing_share=30.0,
+    bounding_share=3.0,
+    # Annealing and the search on orders find the same plans sooner.
+    neighbourhood_share=0.25,
     # More columns take a second to list, and CP-SAT seldom settles them.
     max_milp_columns=5_000,
 )

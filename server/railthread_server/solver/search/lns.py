@@ -31,7 +31,8 @@ class LargeNeighbourhoodSearch:
         self.failures, self.effort = 0, 0.0  # The tries in a row without a gain, and its effort.
 
     def share(self) -> float:
-        return float(self._relaxation.is_guiding and self.name not in self._parameters.without)
+        is_ready = self._relaxation.is_guiding and self.name not in self._parameters.without
+        return self._parameters.neighbourhood_share * is_ready
 
     def step(self) -> None:
         """Make one try, of the kind that has had least effort."""

@@ -103,7 +103,11 @@ class Pricer:
         with duals.as_prices(instance) as prices:
             search = partial(self._search, self._sweeper(blocks, prices, bans), requests)
             swept = (sweeps - 1) * len(instance.network.listed)
-            if len(blocks) - sweeps > 1 or swept > instance.parameters.parallel_pricing_size:
+            # On series, a search without duals is mostly its guide, which this thread needs anyway.
+            are_long = len(duals) > 0 or not instance.catalogue.has_series
+            if (
+                len(blocks) - sweeps > 1 and are_long
+            ) or swept > instance.parameters.parallel_pricing_size:
                 # All must have ended before the duals are cleared, even if one raises.
                 for future in wait(
                     [THREADS.submit(search, *each) for each in zip(blocks, found, strict=True)]
