@@ -12,6 +12,7 @@ from railthread_server.rules.faults import quote
 _DEFAULT_INTERVAL_SECONDS = 60
 _MOST_DIGITS = 19  # Of an index, as of an int64.
 _CACHED_VALUES = 16_384  # The minutes of 11 days.
+_RECENT_MEMBERS = 1_024  # Offers share most of their legs, and each is written and then checked.
 _ID = Subthread.ID_FIELD_NUMBER
 
 
@@ -82,8 +83,12 @@ class Slot:
         """Return one leg on it. To join bytes is several times as quick as to fill a message."""
         if self._listed is not None:
             return self._listed.SerializeToString()
-        identity = wrap(_ID, name.encode())
-        return b"".join((identity, self._way, _leaves(departure), _arrives(arrival), self._limits))
+        return _serialised_member(name, self._way, departure, arrival, self._limits)
+
+
+@lru_cache(_RECENT_MEMBERS)
+def _serialised_member(name: str, way: bytes, departure: int, arrival: int, limits: bytes) -> bytes:
+    return b"".join((wrap(_ID, name.encode()), way, _leaves(departure), _arrives(arrival), limits))
 
 
 def _time_field(number: int) -> Callable[[int], bytes]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .model.cost_scale import Weights
 from .model.instance import Instance
 from .model.routes import Routes
 from .search.state import SearchState
+
+_RECENT_LEGS = 256  # The offers for one train share most of their legs.
 
 
 class TimetableWriter:
@@ -33,6 +36,10 @@ class TimetableWriter:
         self._instance = instance
         self._explainer = Explainer(instance, alone, held, budget)
         self._runs: dict[int, tuple[int, pb.Run]] = {}
+        serialised = instance.catalogue.serialised
+        self._leg_field = lru_cache(_RECENT_LEGS)(
+            lambda leg: wrap(pb.Run.LEGS_FIELD_NUMBER, serialised(int(leg)))
+        )
 
     def runs(self, plan: Routes) -> list[pb.Run]:
         """A plan's runs in the problem's order, each with its begun legs."""
@@ -50,8 +57,7 @@ class TimetableWriter:
         instance, request = self._instance, self._instance.problem.trains[train]
         begun = instance.commitments.begun.get(train, ())
         run = pb.Run(train_id=request.id, legs=begun)
-        written = map(instance.catalogue.serialised, map(int, legs))
-        run.MergeFromString(b"".join([wrap(pb.Run.LEGS_FIELD_NUMBER, leg) for leg in written]))
+        run.MergeFromString(b"".join(map(self._leg_field, legs)))
         running = sum(leg.arrival_time.seconds - leg.departure_time.seconds for leg in begun)
         records = instance.catalogue.records(np.array(legs, np.int64))
         running += int((records["arrival"] - records["departure"]).sum())
