@@ -121,6 +121,8 @@ class Parameters:
 
     # Large neighbourhood search
 
+    # Its claim on the effort, beside which the others' are measured.
+    neighbourhood_share: float = 1.0
     # Small sets mend local faults exactly, and the smallest makes room for one more train soonest.
     neighbourhoods: tuple[NeighbourhoodKind, ...] = (
         NeighbourhoodKind(14, 1, steps=30, for_priority=True),
@@ -145,6 +147,10 @@ class Parameters:
     # a gap wider than a route's cost.
     annealing_share: float = 0.0
     wide_gap_annealing_share: float = 0.0
+    # Few trains are soon at their best, so a proof then gets the effort: once annealing has had as
+    # much again in vain as up to its last gain, and at least so much for each train.
+    stalled_annealing_share: float = 0.3
+    annealing_patience: float = 0.01
     # Searches side by side. The number does not follow the cores, or the result would too.
     annealing_chains: int = 2
     # The temperatures at the start and the end of a cycle, in mean delays of a train.
@@ -178,6 +184,27 @@ class Parameters:
     # The most greed of a route search, for each leg of the route. See SEARCH.
     greed_per_leg: float = 0.025
     annealing_search_work: int = 1_000_000
+
+    # Orders
+
+    # A node takes time for every leg, so larger plans are left to annealing.
+    most_reordered_legs: int = 0
+    # Its claim on the effort: while its tree is closing the gap, after a better plan until it has
+    # had as much effort again, and otherwise.
+    closing_reordering_share: float = 120.0
+    gaining_reordering_share: float = 4.0
+    reordering_share: float = 0.3
+    # In the first two cases, it may have so much effort before any other method has some.
+    reordering_head_start: float = 0.1
+    # The effort of its first step, and of the longest.
+    first_reordering_effort: float = 0.002
+    reordering_step_effort: float = 0.03
+    # The work of a neighbourhood for each leg of the plan. Their sizes follow from it.
+    reordering_work: int = 1_500
+    # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,
+    # in mean delays of a train.
+    swap_share: float = 0.25
+    reordering_temperatures: tuple[float, ...] = (0.1, 0.1, 2.0, 1.2, 0.7, 0.4, 0.25, 0.15)
 
     # Cliques
 
@@ -252,7 +279,7 @@ class Parameters:
 SPARSE = Parameters()
 DENSE = Parameters(
     # Nearly every group is hard, and annealing all trains pays better.
-    provisional_effort=0.005,
+    provisional_effort=0.002,
     provisional_effort_per_train=0.0,
     # Each train is searched for thousands of times, and never with a shared sweep.
     guide_bytes=128_000_000,
@@ -272,9 +299,12 @@ DENSE = Parameters(
         NeighbourhoodKind(12, 1, steps=120),
     ),
     few_trains_steps=300,
+    most_reordered_legs=6_000,
     annealing_share=3.0,
-    wide_gap_annealing_share=8.0,
-    bounding_share=2.0,
+    wide_gap_annealing_share=30.0,
+    bounding_share=3.0,
+    # Annealing and the search on orders find the same plans sooner.
+    neighbourhood_share=0.25,
     # More columns take a second to list, and CP-SAT seldom settles them.
     max_milp_columns=5_000,
 )

@@ -25,7 +25,9 @@ from .state import SearchState
 
 # A thread is only made when none is idle. No chain may have to queue, since others wait for it.
 _THREADS = ThreadPoolExecutor(1_000, "annealing")
-_MOST_EPOCHS_AHEAD = 256  # Of the other operators. Each keeps a plan in memory.
+# The chains may be so many epochs ahead of the steps, and one more for each step so far, up to the
+# most. So they leave the cores to other operators while those have the greater shares.
+_FIRST_LEAD, _MOST_LEAD = 8, 256
 
 
 class _Epoch(NamedTuple):
@@ -49,31 +51,42 @@ class Annealing:
         self._state, self._budget, self._alone = state, budget, alone
         self._relaxation, self._parameters = relaxation, state.instance.parameters
         self._results: SimpleQueue[_Epoch | None] = SimpleQueue()  # None marks the end.
-        self._room = Semaphore(_MOST_EPOCHS_AHEAD)
+        self._room = Semaphore(_FIRST_LEAD)
+        self._lead = _FIRST_LEAD
         self._is_stopped = np.zeros(1, np.int64)
+        self._effort = self._effort_at_gain = 0.0
         self._running: Future[None] | None = None
 
     def share(self) -> float:
         state, parameters = self._state, self._parameters
         if len(self._alone) < 2:
             return 0.0
+        has_few_trains = len(state.trains) <= parameters.few_trains
+        patience = max(self._effort_at_gain, parameters.annealing_patience * len(state.trains))
+        if has_few_trains and self._effort - self._effort_at_gain > patience:
+            return parameters.stalled_annealing_share
         gap = state.cost - state.least_cost if state.priority_proved else np.inf
-        may_narrow = len(state.trains) <= parameters.few_trains and not self._relaxation.is_guiding
-        is_wide = gap > self._alone.cost.mean() and not may_narrow
+        is_wide = gap > self._alone.cost.mean() and (
+            self._relaxation.is_guiding or not has_few_trains
+        )
         return parameters.wide_gap_annealing_share if is_wide else parameters.annealing_share
 
     def step(self) -> None:
         self._budget.check()
         if self._running is None:
-            self._state.offer_completed(self._state.incumbent, self._budget)
-            self._running = _THREADS.submit(self._run, self._state.incumbent)
+            state = self._state
+            state.offer_completed(state.incumbent, self._budget)
+            # Other operators change the state's occupancy for moments, so the chains get a copy.
+            own = SearchState(state.instance, state.trains, state.occupancy.copy(), state.incumbent)
+            self._running = _THREADS.submit(self._run, own)
         try:
             epoch = self._results.get(timeout=min(max(self._budget.remaining(), 0), TIMEOUT_MAX))
         except Empty:
             epoch = None
         if epoch is None:
             raise OutOfTime  # If the chains have failed instead, `finish` raises their error.
-        self._room.release()
+        self._room.release(1 + (self._lead < _MOST_LEAD))
+        self._lead += 1
         self._take_in(epoch)
 
     def finish(self) -> None:
@@ -90,17 +103,20 @@ class Annealing:
 
     def _take_in(self, epoch: _Epoch) -> None:
         self._budget.charge(self.name, epoch.effort, tries=epoch.tries)
-        self._state.offer_parts(epoch.best)
+        self._effort += epoch.effort
+        if self._state.offer_parts(epoch.best):
+            self._effort_at_gain = self._effort
 
-    def _run(self, best: Routes) -> None:
+    def _run(self, start: SearchState) -> None:
         try:
+            best = start.incumbent
             chains: list[AnnealingChain] = []
             count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
             for amount, before, after in self._schedule():
                 if not before:
                     seeds, seed = range(seed + 1, seed + count + 1), seed + count
                     chains = [
-                        AnnealingChain(self._state, self._alone, best, each, self._is_stopped)
+                        AnnealingChain(start, self._alone, best, each, self._is_stopped)
                         for each in seeds
                     ]
                 best = self._run_epoch(chains, best, amount, before, after)
