@@ -179,7 +179,7 @@ def valid_problems(draw):
 def assert_holds(path, problem):
     again, warnings = read_warned(path)
     assert again == problem
-    of_tables_only = ("SIMILAR_STATIONS", "HORIZON_BEFORE_TRAINS")
+    of_tables_only = ("HORIZON_BEFORE_TRAINS",)
     codes = [warning.code for warning in warnings if warning.code not in of_tables_only]
     assert codes == [warning.code for warning in find_warnings(problem)]
 

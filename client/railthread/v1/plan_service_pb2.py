@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from railthread.v1 import fault_pb2 as railthread_dot_v1_dot_fault__pb2
 from railthread.v1 import options_pb2 as railthread_dot_v1_dot_options__pb2
 from railthread.v1 import planning_pb2 as railthread_dot_v1_dot_planning__pb2
 from railthread.v1 import problem_pb2 as railthread_dot_v1_dot_problem__pb2
 from railthread.v1 import timetable_pb2 as railthread_dot_v1_dot_timetable__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n railthread/v1/plan_service.proto\x12\rrailthread.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1brailthread/v1/options.proto\x1a\x1crailthread/v1/planning.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\xae\x02\n\x04Plan\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x03\x12\'\n\x07problem\x18\x03 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x04 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0btrain_count\x18\t \x01(\x05\"\xe9\x05\n\x08Revision\x12\x0e\n\x06number\x18\x01 \x01(\x03\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\"\n\x05\x65\x64its\x18\x04 \x03(\x0b\x32\x13.railthread.v1.Edit\x12&\n\x07\x63hanges\x18\x05 \x03(\x0b\x32\x15.railthread.v1.Change\x12 \n\x04runs\x18\x06 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x34\n\x0bunscheduled\x18\x07 \x03(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12(\n\x06totals\x18\x08 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\n \x01(\t\x12\'\n\x07problem\x18\x0b \x01(\x0b\x32\x16.railthread.v1.Problem\x12$\n\x06trains\x18\x0c \x03(\x0b\x32\x14.railthread.v1.Train\x12\x19\n\x11removed_train_ids\x18\r \x03(\t\x12/\n\x0c\x66ixed_trains\x18\x0e \x03(\x0b\x32\x19.railthread.v1.FixedTrain\x12\x1f\n\x17removed_fixed_train_ids\x18\x0f \x03(\t\x12.\n\x0bpossessions\x18\x10 \x03(\x0b\x32\x19.railthread.v1.Possession\x12\x36\n\x13removed_possessions\x18\x11 \x03(\x0b\x32\x19.railthread.v1.Possession\x12-\n\x0b\x64well_rules\x18\x12 \x03(\x0b\x32\x18.railthread.v1.DwellRule\x12\x35\n\x13removed_dwell_rules\x18\x13 \x03(\x0b\x32\x18.railthread.v1.DwellRule\"\xcf\x03\n\x04\x45\x64it\x12&\n\x04\x62ook\x18\x01 \x01(\x0b\x32\x16.railthread.v1.BookingH\x00\x12\x19\n\x0f\x63\x61ncel_train_id\x18\x02 \x01(\tH\x00\x12+\n\x0b\x64\x65lay_train\x18\x03 \x01(\x0b\x32\x14.railthread.v1.DelayH\x00\x12\x31\n\x11\x64\x65lay_fixed_train\x18\x04 \x01(\x0b\x32\x14.railthread.v1.DelayH\x00\x12\x34\n\x0fput_fixed_train\x18\x05 \x01(\x0b\x32\x19.railthread.v1.FixedTrainH\x00\x12\x1f\n\x15remove_fixed_train_id\x18\x06 \x01(\tH\x00\x12\x30\n\x0b\x63lose_track\x18\x07 \x01(\x0b\x32\x19.railthread.v1.PossessionH\x00\x12\x31\n\x0creopen_track\x18\x08 \x01(\x0b\x32\x19.railthread.v1.PossessionH\x00\x12\x33\n\nreoptimise\x18\t \x01(\x0b\x32\x1d.railthread.v1.ReoptimisationH\x00\x12+\n\x0b\x61mend_train\x18\n \x01(\x0b\x32\x14.railthread.v1.TrainH\x00\x42\x06\n\x04kind\"V\n\x07\x42ooking\x12#\n\x05train\x18\x01 \x01(\x0b\x32\x14.railthread.v1.Train\x12&\n\x04legs\x18\x02 \x03(\x0b\x32\x18.railthread.v1.Subthread\"]\n\x05\x44\x65lay\x12\x10\n\x08train_id\x18\x01 \x01(\t\x12+\n\x08\x64uration\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rextend_limits\x18\x03 \x01(\x08\"#\n\x0eReoptimisation\x12\x11\n\ttrain_ids\x18\x01 \x03(\t\"\xc6\x01\n\x11\x43reatePlanRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x06 \x01(\t\"7\n\x12\x43reatePlanResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.railthread.v1.Plan\"3\n\x0eGetPlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x03\"4\n\x0fGetPlanResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.railthread.v1.Plan\"\x9d\x02\n\x11\x43hangePlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\"\n\x05\x65\x64its\x18\x03 \x03(\x0b\x32\x13.railthread.v1.Edit\x12\x19\n\x11\x65xpected_revision\x18\x04 \x01(\x03\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bmove_others\x18\x06 \x01(\x08\x12\x16\n\x0e\x63hange_penalty\x18\x07 \x01(\x01\x12\x15\n\rvalidate_only\x18\x08 \x01(\x08\x12\x0e\n\x06\x61uthor\x18\t \x01(\t\x12\'\n\x07options\x18\n \x01(\x0b\x32\x16.railthread.v1.Options\"?\n\x12\x43hangePlanResponse\x12)\n\x08revision\x18\x01 \x01(\x0b\x32\x17.railthread.v1.Revision\";\n\x10WatchPlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x03\">\n\x11WatchPlanResponse\x12)\n\x08revision\x18\x01 \x01(\x0b\x32\x17.railthread.v1.Revision\"9\n\x10ListPlansRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"P\n\x11ListPlansResponse\x12\"\n\x05plans\x18\x01 \x03(\x0b\x32\x13.railthread.v1.Plan\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"$\n\x11\x44\x65letePlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\"\x14\n\x12\x44\x65letePlanResponse2\xf2\x03\n\x0bPlanService\x12Q\n\nCreatePlan\x12 .railthread.v1.CreatePlanRequest\x1a!.railthread.v1.CreatePlanResponse\x12H\n\x07GetPlan\x12\x1d.railthread.v1.GetPlanRequest\x1a\x1e.railthread.v1.GetPlanResponse\x12Q\n\nChangePlan\x12 .railthread.v1.ChangePlanRequest\x1a!.railthread.v1.ChangePlanResponse\x12P\n\tWatchPlan\x12\x1f.railthread.v1.WatchPlanRequest\x1a .railthread.v1.WatchPlanResponse0\x01\x12N\n\tListPlans\x12\x1f.railthread.v1.ListPlansRequest\x1a .railthread.v1.ListPlansResponse\x12Q\n\nDeletePlan\x12 .railthread.v1.DeletePlanRequest\x1a!.railthread.v1.DeletePlanResponseB+\n\rrailthread.v1Z\x1arailthread/v1;railthreadv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n railthread/v1/plan_service.proto\x12\rrailthread.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19railthread/v1/fault.proto\x1a\x1brailthread/v1/options.proto\x1a\x1crailthread/v1/planning.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\xae\x02\n\x04Plan\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x03\x12\'\n\x07problem\x18\x03 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x04 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0btrain_count\x18\t \x01(\x05\"\x91\x06\n\x08Revision\x12\x0e\n\x06number\x18\x01 \x01(\x03\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\"\n\x05\x65\x64its\x18\x04 \x03(\x0b\x32\x13.railthread.v1.Edit\x12&\n\x07\x63hanges\x18\x05 \x03(\x0b\x32\x15.railthread.v1.Change\x12 \n\x04runs\x18\x06 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x34\n\x0bunscheduled\x18\x07 \x03(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12(\n\x06totals\x18\x08 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\n \x01(\t\x12\'\n\x07problem\x18\x0b \x01(\x0b\x32\x16.railthread.v1.Problem\x12$\n\x06trains\x18\x0c \x03(\x0b\x32\x14.railthread.v1.Train\x12\x19\n\x11removed_train_ids\x18\r \x03(\t\x12/\n\x0c\x66ixed_trains\x18\x0e \x03(\x0b\x32\x19.railthread.v1.FixedTrain\x12\x1f\n\x17removed_fixed_train_ids\x18\x0f \x03(\t\x12.\n\x0bpossessions\x18\x10 \x03(\x0b\x32\x19.railthread.v1.Possession\x12\x36\n\x13removed_possessions\x18\x11 \x03(\x0b\x32\x19.railthread.v1.Possession\x12-\n\x0b\x64well_rules\x18\x12 \x03(\x0b\x32\x18.railthread.v1.DwellRule\x12\x35\n\x13removed_dwell_rules\x18\x13 \x03(\x0b\x32\x18.railthread.v1.DwellRule\x12&\n\x08warnings\x18\x14 \x03(\x0b\x32\x14.railthread.v1.Fault\"\xcf\x03\n\x04\x45\x64it\x12&\n\x04\x62ook\x18\x01 \x01(\x0b\x32\x16.railthread.v1.BookingH\x00\x12\x19\n\x0f\x63\x61ncel_train_id\x18\x02 \x01(\tH\x00\x12+\n\x0b\x64\x65lay_train\x18\x03 \x01(\x0b\x32\x14.railthread.v1.DelayH\x00\x12\x31\n\x11\x64\x65lay_fixed_train\x18\x04 \x01(\x0b\x32\x14.railthread.v1.DelayH\x00\x12\x34\n\x0fput_fixed_train\x18\x05 \x01(\x0b\x32\x19.railthread.v1.FixedTrainH\x00\x12\x1f\n\x15remove_fixed_train_id\x18\x06 \x01(\tH\x00\x12\x30\n\x0b\x63lose_track\x18\x07 \x01(\x0b\x32\x19.railthread.v1.PossessionH\x00\x12\x31\n\x0creopen_track\x18\x08 \x01(\x0b\x32\x19.railthread.v1.PossessionH\x00\x12\x33\n\nreoptimise\x18\t \x01(\x0b\x32\x1d.railthread.v1.ReoptimisationH\x00\x12+\n\x0b\x61mend_train\x18\n \x01(\x0b\x32\x14.railthread.v1.TrainH\x00\x42\x06\n\x04kind\"V\n\x07\x42ooking\x12#\n\x05train\x18\x01 \x01(\x0b\x32\x14.railthread.v1.Train\x12&\n\x04legs\x18\x02 \x03(\x0b\x32\x18.railthread.v1.Subthread\"]\n\x05\x44\x65lay\x12\x10\n\x08train_id\x18\x01 \x01(\t\x12+\n\x08\x64uration\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rextend_limits\x18\x03 \x01(\x08\"#\n\x0eReoptimisation\x12\x11\n\ttrain_ids\x18\x01 \x03(\t\"\xc6\x01\n\x11\x43reatePlanRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x06 \x01(\t\"7\n\x12\x43reatePlanResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.railthread.v1.Plan\"3\n\x0eGetPlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x03\"4\n\x0fGetPlanResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.railthread.v1.Plan\"\x9d\x02\n\x11\x43hangePlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\"\n\x05\x65\x64its\x18\x03 \x03(\x0b\x32\x13.railthread.v1.Edit\x12\x19\n\x11\x65xpected_revision\x18\x04 \x01(\x03\x12\'\n\x03now\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bmove_others\x18\x06 \x01(\x08\x12\x16\n\x0e\x63hange_penalty\x18\x07 \x01(\x01\x12\x15\n\rvalidate_only\x18\x08 \x01(\x08\x12\x0e\n\x06\x61uthor\x18\t \x01(\t\x12\'\n\x07options\x18\n \x01(\x0b\x32\x16.railthread.v1.Options\"?\n\x12\x43hangePlanResponse\x12)\n\x08revision\x18\x01 \x01(\x0b\x32\x17.railthread.v1.Revision\";\n\x10WatchPlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x03\">\n\x11WatchPlanResponse\x12)\n\x08revision\x18\x01 \x01(\x0b\x32\x17.railthread.v1.Revision\"9\n\x10ListPlansRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"P\n\x11ListPlansResponse\x12\"\n\x05plans\x18\x01 \x03(\x0b\x32\x13.railthread.v1.Plan\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"$\n\x11\x44\x65letePlanRequest\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\"\x14\n\x12\x44\x65letePlanResponse2\xf2\x03\n\x0bPlanService\x12Q\n\nCreatePlan\x12 .railthread.v1.CreatePlanRequest\x1a!.railthread.v1.CreatePlanResponse\x12H\n\x07GetPlan\x12\x1d.railthread.v1.GetPlanRequest\x1a\x1e.railthread.v1.GetPlanResponse\x12Q\n\nChangePlan\x12 .railthread.v1.ChangePlanRequest\x1a!.railthread.v1.ChangePlanResponse\x12P\n\tWatchPlan\x12\x1f.railthread.v1.WatchPlanRequest\x1a .railthread.v1.WatchPlanResponse0\x01\x12N\n\tListPlans\x12\x1f.railthread.v1.ListPlansRequest\x1a .railthread.v1.ListPlansResponse\x12Q\n\nDeletePlan\x12 .railthread.v1.DeletePlanRequest\x1a!.railthread.v1.DeletePlanResponseB+\n\rrailthread.v1Z\x1arailthread/v1;railthreadv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,42 +39,42 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'railthread.v1.plan_service_
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rrailthread.v1Z\032railthread/v1;railthreadv1'
-  _globals['_PLAN']._serialized_start=236
-  _globals['_PLAN']._serialized_end=538
-  _globals['_REVISION']._serialized_start=541
-  _globals['_REVISION']._serialized_end=1286
-  _globals['_EDIT']._serialized_start=1289
-  _globals['_EDIT']._serialized_end=1752
-  _globals['_BOOKING']._serialized_start=1754
-  _globals['_BOOKING']._serialized_end=1840
-  _globals['_DELAY']._serialized_start=1842
-  _globals['_DELAY']._serialized_end=1935
-  _globals['_REOPTIMISATION']._serialized_start=1937
-  _globals['_REOPTIMISATION']._serialized_end=1972
-  _globals['_CREATEPLANREQUEST']._serialized_start=1975
-  _globals['_CREATEPLANREQUEST']._serialized_end=2173
-  _globals['_CREATEPLANRESPONSE']._serialized_start=2175
-  _globals['_CREATEPLANRESPONSE']._serialized_end=2230
-  _globals['_GETPLANREQUEST']._serialized_start=2232
-  _globals['_GETPLANREQUEST']._serialized_end=2283
-  _globals['_GETPLANRESPONSE']._serialized_start=2285
-  _globals['_GETPLANRESPONSE']._serialized_end=2337
-  _globals['_CHANGEPLANREQUEST']._serialized_start=2340
-  _globals['_CHANGEPLANREQUEST']._serialized_end=2625
-  _globals['_CHANGEPLANRESPONSE']._serialized_start=2627
-  _globals['_CHANGEPLANRESPONSE']._serialized_end=2690
-  _globals['_WATCHPLANREQUEST']._serialized_start=2692
-  _globals['_WATCHPLANREQUEST']._serialized_end=2751
-  _globals['_WATCHPLANRESPONSE']._serialized_start=2753
-  _globals['_WATCHPLANRESPONSE']._serialized_end=2815
-  _globals['_LISTPLANSREQUEST']._serialized_start=2817
-  _globals['_LISTPLANSREQUEST']._serialized_end=2874
-  _globals['_LISTPLANSRESPONSE']._serialized_start=2876
-  _globals['_LISTPLANSRESPONSE']._serialized_end=2956
-  _globals['_DELETEPLANREQUEST']._serialized_start=2958
-  _globals['_DELETEPLANREQUEST']._serialized_end=2994
-  _globals['_DELETEPLANRESPONSE']._serialized_start=2996
-  _globals['_DELETEPLANRESPONSE']._serialized_end=3016
-  _globals['_PLANSERVICE']._serialized_start=3019
-  _globals['_PLANSERVICE']._serialized_end=3517
+  _globals['_PLAN']._serialized_start=263
+  _globals['_PLAN']._serialized_end=565
+  _globals['_REVISION']._serialized_start=568
+  _globals['_REVISION']._serialized_end=1353
+  _globals['_EDIT']._serialized_start=1356
+  _globals['_EDIT']._serialized_end=1819
+  _globals['_BOOKING']._serialized_start=1821
+  _globals['_BOOKING']._serialized_end=1907
+  _globals['_DELAY']._serialized_start=1909
+  _globals['_DELAY']._serialized_end=2002
+  _globals['_REOPTIMISATION']._serialized_start=2004
+  _globals['_REOPTIMISATION']._serialized_end=2039
+  _globals['_CREATEPLANREQUEST']._serialized_start=2042
+  _globals['_CREATEPLANREQUEST']._serialized_end=2240
+  _globals['_CREATEPLANRESPONSE']._serialized_start=2242
+  _globals['_CREATEPLANRESPONSE']._serialized_end=2297
+  _globals['_GETPLANREQUEST']._serialized_start=2299
+  _globals['_GETPLANREQUEST']._serialized_end=2350
+  _globals['_GETPLANRESPONSE']._serialized_start=2352
+  _globals['_GETPLANRESPONSE']._serialized_end=2404
+  _globals['_CHANGEPLANREQUEST']._serialized_start=2407
+  _globals['_CHANGEPLANREQUEST']._serialized_end=2692
+  _globals['_CHANGEPLANRESPONSE']._serialized_start=2694
+  _globals['_CHANGEPLANRESPONSE']._serialized_end=2757
+  _globals['_WATCHPLANREQUEST']._serialized_start=2759
+  _globals['_WATCHPLANREQUEST']._serialized_end=2818
+  _globals['_WATCHPLANRESPONSE']._serialized_start=2820
+  _globals['_WATCHPLANRESPONSE']._serialized_end=2882
+  _globals['_LISTPLANSREQUEST']._serialized_start=2884
+  _globals['_LISTPLANSREQUEST']._serialized_end=2941
+  _globals['_LISTPLANSRESPONSE']._serialized_start=2943
+  _globals['_LISTPLANSRESPONSE']._serialized_end=3023
+  _globals['_DELETEPLANREQUEST']._serialized_start=3025
+  _globals['_DELETEPLANREQUEST']._serialized_end=3061
+  _globals['_DELETEPLANRESPONSE']._serialized_start=3063
+  _globals['_DELETEPLANRESPONSE']._serialized_end=3083
+  _globals['_PLANSERVICE']._serialized_start=3086
+  _globals['_PLANSERVICE']._serialized_end=3584
 # @@protoc_insertion_point(module_scope)

@@ -9,6 +9,7 @@ from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from railthread.v1 import fault_pb2 as _fault_pb2
 from railthread.v1 import options_pb2 as _options_pb2
 from railthread.v1 import planning_pb2 as _planning_pb2
 from railthread.v1 import problem_pb2 as _problem_pb2
@@ -125,6 +126,7 @@ class Revision(_message.Message):
     REMOVED_POSSESSIONS_FIELD_NUMBER: _builtins.int
     DWELL_RULES_FIELD_NUMBER: _builtins.int
     REMOVED_DWELL_RULES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """Counts from 1 without gaps. It is 0 in a revision that validate_only has only tried."""
     author: _builtins.str
@@ -195,6 +197,10 @@ class Revision(_message.Message):
     def removed_dwell_rules(self) -> _containers.RepeatedCompositeFieldContainer[_problem_pb2.DwellRule]:
         """The dwell rules that are gone: all that equal one of these."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_fault_pb2.Fault]:
+        """Where its runs lie outside the days that have fixed trains."""
+
     def __init__(
         self,
         *,
@@ -217,10 +223,11 @@ class Revision(_message.Message):
         removed_possessions: _abc.Iterable[_problem_pb2.Possession] | None = ...,
         dwell_rules: _abc.Iterable[_problem_pb2.DwellRule] | None = ...,
         removed_dwell_rules: _abc.Iterable[_problem_pb2.DwellRule] | None = ...,
+        warnings: _abc.Iterable[_fault_pb2.Fault] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "problem", b"problem", "time", b"time", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "changes", b"changes", "dwell_rules", b"dwell_rules", "edits", b"edits", "fixed_trains", b"fixed_trains", "now", b"now", "number", b"number", "possessions", b"possessions", "problem", b"problem", "removed_dwell_rules", b"removed_dwell_rules", "removed_fixed_train_ids", b"removed_fixed_train_ids", "removed_possessions", b"removed_possessions", "removed_train_ids", b"removed_train_ids", "request_id", b"request_id", "runs", b"runs", "time", b"time", "totals", b"totals", "trains", b"trains", "unscheduled", b"unscheduled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "changes", b"changes", "dwell_rules", b"dwell_rules", "edits", b"edits", "fixed_trains", b"fixed_trains", "now", b"now", "number", b"number", "possessions", b"possessions", "problem", b"problem", "removed_dwell_rules", b"removed_dwell_rules", "removed_fixed_train_ids", b"removed_fixed_train_ids", "removed_possessions", b"removed_possessions", "removed_train_ids", b"removed_train_ids", "request_id", b"request_id", "runs", b"runs", "time", b"time", "totals", b"totals", "trains", b"trains", "unscheduled", b"unscheduled", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -251,7 +258,7 @@ class Edit(_message.Message):
     cancel_train_id: _builtins.str
     """Removes the train of this id, which must not have left, and the dwell rules that name it."""
     remove_fixed_train_id: _builtins.str
-    """Removes the fixed train of this id."""
+    """Cancels the fixed train of this id. Its legs that have begun stay; without any, it is removed."""
     @_builtins.property
     def book(self) -> Global___Booking:
         """Gives one more train a run."""

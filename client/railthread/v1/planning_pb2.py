@@ -24,12 +24,13 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from railthread.v1 import fault_pb2 as railthread_dot_v1_dot_fault__pb2
 from railthread.v1 import options_pb2 as railthread_dot_v1_dot_options__pb2
 from railthread.v1 import problem_pb2 as railthread_dot_v1_dot_problem__pb2
 from railthread.v1 import timetable_pb2 as railthread_dot_v1_dot_timetable__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crailthread/v1/planning.proto\x12\rrailthread.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1brailthread/v1/options.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\xe9\x01\n\rReplanRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x10pinned_train_ids\x18\x04 \x03(\t\x12\x16\n\x0e\x63hange_penalty\x18\x05 \x01(\x01\x12\'\n\x07options\x18\x06 \x01(\x0b\x32\x16.railthread.v1.Options\"\x8f\x01\n\x0eReplanResponse\x12+\n\ttimetable\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12&\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x15.railthread.v1.Change\x12\x13\n\x0b\x63hange_cost\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\"\xae\x01\n\x06\x43hange\x12\x10\n\x08train_id\x18\x01 \x01(\t\x12\'\n\x04kind\x18\x02 \x01(\x0e\x32\x19.railthread.v1.ChangeKind\x12/\n\rprevious_legs\x18\x03 \x03(\x0b\x32\x18.railthread.v1.Subthread\x12(\n\x05\x64\x65lay\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0e\n\x06\x66orced\x18\x05 \x01(\x08\"\x97\x02\n\x12OfferRoutesRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\'\n\x03now\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12#\n\x05train\x18\x05 \x01(\x0b\x32\x14.railthread.v1.Train\x12\r\n\x05\x63ount\x18\x06 \x01(\x05\x12\x0f\n\x07plan_id\x18\x07 \x01(\t\x12-\n\ntime_limit\x18\x08 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xc4\x01\n\x13OfferRoutesResponse\x12\"\n\x06offers\x18\x01 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x34\n\x0bunscheduled\x18\x02 \x01(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12,\n\x07nearest\x18\x03 \x01(\x0b\x32\x1b.railthread.v1.NearestOffer\x12\x0e\n\x06proved\x18\x04 \x01(\x08\x12\x15\n\rplan_revision\x18\x05 \x01(\x03\"\x84\x01\n\x0cNearestOffer\x12\x1f\n\x03run\x18\x01 \x01(\x0b\x32\x12.railthread.v1.Run\x12.\n\x0brelaxations\x18\x02 \x03(\x0b\x32\x19.railthread.v1.Relaxation\x12#\n\x05train\x18\x03 \x01(\x0b\x32\x14.railthread.v1.Train\"\xa2\x02\n\x18\x46indSpareCapacityRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\'\n\x03now\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12#\n\x05train\x18\x05 \x01(\x0b\x32\x14.railthread.v1.Train\x12\x18\n\x10\x62ottleneck_count\x18\x06 \x01(\x05\x12\'\n\x07options\x18\x07 \x01(\x0b\x32\x16.railthread.v1.Options\x12\x0f\n\x07plan_id\x18\x08 \x01(\t\"\x82\x02\n\x19\x46indSpareCapacityResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x13\n\x0b\x63ount_bound\x18\x02 \x01(\x05\x12\x34\n\x0bunscheduled\x18\x03 \x01(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12.\n\x0b\x62ottlenecks\x18\x04 \x03(\x0b\x32\x19.railthread.v1.Bottleneck\x12\x31\n\rlimit_reached\x18\x05 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\x12\x15\n\rplan_revision\x18\x06 \x01(\x03\"y\n\x16\x46indBottlenecksRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12\'\n\x07options\x18\x03 \x01(\x0b\x32\x16.railthread.v1.Options\"\xa8\x01\n\x17\x46indBottlenecksResponse\x12.\n\x0b\x62ottlenecks\x18\x01 \x03(\x0b\x32\x19.railthread.v1.Bottleneck\x12*\n\x08\x62\x61seline\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x31\n\rlimit_reached\x18\x03 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\"\xaa\x01\n\nBottleneck\x12+\n\tsubthread\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Subthread\x12\x33\n\x0fhour_start_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rpriority_gain\x18\x03 \x01(\x03\x12\x13\n\x0b\x63ost_saving\x18\x04 \x01(\x01\x12\x0e\n\x06proved\x18\x05 \x01(\x08\"\x9f\x02\n\x1b\x46indPossessionWindowRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12-\n\npossession\x18\x02 \x01(\x0b\x32\x19.railthread.v1.Possession\x12+\n\x08\x64uration\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\r\n\x05\x63ount\x18\x04 \x01(\x05\x12+\n\ttimetable\x18\x05 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x16\n\x0e\x63hange_penalty\x18\x06 \x01(\x01\x12\'\n\x07options\x18\x07 \x01(\x0b\x32\x16.railthread.v1.Options\"\x8a\x01\n\x1c\x46indPossessionWindowResponse\x12\x31\n\x08progress\x18\x01 \x01(\x0b\x32\x1d.railthread.v1.WindowProgressH\x00\x12/\n\x08\x66inished\x18\x02 \x01(\x0b\x32\x1b.railthread.v1.WindowChoiceH\x00\x42\x06\n\x04kind\"o\n\x0eWindowProgress\x12\x17\n\x0f\x63\x61ndidate_count\x18\x01 \x01(\x05\x12\x15\n\rsettled_count\x18\x02 \x01(\x05\x12-\n\x04\x62\x65st\x18\x03 \x01(\x0b\x32\x1f.railthread.v1.PossessionWindow\"\xf6\x01\n\x0cWindowChoice\x12\x30\n\x07windows\x18\x01 \x03(\x0b\x32\x1f.railthread.v1.PossessionWindow\x12%\n\x06status\x18\x02 \x01(\x0e\x32\x15.railthread.v1.Status\x12\x31\n\rlimit_reached\x18\x03 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\x12\x17\n\x0f\x63\x61ndidate_count\x18\x04 \x01(\x05\x12\x15\n\rsettled_count\x18\x05 \x01(\x05\x12*\n\x08\x62\x61seline\x18\x06 \x01(\x0b\x32\x18.railthread.v1.Timetable\"\x8d\x02\n\x10PossessionWindow\x12-\n\npossession\x18\x01 \x01(\x0b\x32\x19.railthread.v1.Possession\x12\x35\n\x11latest_start_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rlost_priority\x18\x03 \x01(\x03\x12\x12\n\nextra_cost\x18\x04 \x01(\x01\x12+\n\ttimetable\x18\x05 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12&\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x15.railthread.v1.Change\x12\x13\n\x0b\x63hange_cost\x18\x07 \x01(\x01*\xc1\x01\n\nChangeKind\x12\x1b\n\x17\x43HANGE_KIND_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43HANGE_KIND_RETIMED\x10\x01\x12\x18\n\x14\x43HANGE_KIND_REROUTED\x10\x02\x12\x15\n\x11\x43HANGE_KIND_ADDED\x10\x03\x12\x17\n\x13\x43HANGE_KIND_DROPPED\x10\x04\x12\x18\n\x14\x43HANGE_KIND_STRANDED\x10\x05\x12\x19\n\x15\x43HANGE_KIND_WITHDRAWN\x10\x06\x42+\n\rrailthread.v1Z\x1arailthread/v1;railthreadv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crailthread/v1/planning.proto\x12\rrailthread.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19railthread/v1/fault.proto\x1a\x1brailthread/v1/options.proto\x1a\x1brailthread/v1/problem.proto\x1a\x1drailthread/v1/timetable.proto\"\xe9\x01\n\rReplanRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\'\n\x03now\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x10pinned_train_ids\x18\x04 \x03(\t\x12\x16\n\x0e\x63hange_penalty\x18\x05 \x01(\x01\x12\'\n\x07options\x18\x06 \x01(\x0b\x32\x16.railthread.v1.Options\"\x8f\x01\n\x0eReplanResponse\x12+\n\ttimetable\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12&\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x15.railthread.v1.Change\x12\x13\n\x0b\x63hange_cost\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\"\xae\x01\n\x06\x43hange\x12\x10\n\x08train_id\x18\x01 \x01(\t\x12\'\n\x04kind\x18\x02 \x01(\x0e\x32\x19.railthread.v1.ChangeKind\x12/\n\rprevious_legs\x18\x03 \x03(\x0b\x32\x18.railthread.v1.Subthread\x12(\n\x05\x64\x65lay\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0e\n\x06\x66orced\x18\x05 \x01(\x08\"\x97\x02\n\x12OfferRoutesRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\'\n\x03now\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12#\n\x05train\x18\x05 \x01(\x0b\x32\x14.railthread.v1.Train\x12\r\n\x05\x63ount\x18\x06 \x01(\x05\x12\x0f\n\x07plan_id\x18\x07 \x01(\t\x12-\n\ntime_limit\x18\x08 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xec\x01\n\x13OfferRoutesResponse\x12\"\n\x06offers\x18\x01 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x34\n\x0bunscheduled\x18\x02 \x01(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12,\n\x07nearest\x18\x03 \x01(\x0b\x32\x1b.railthread.v1.NearestOffer\x12\x0e\n\x06proved\x18\x04 \x01(\x08\x12\x15\n\rplan_revision\x18\x05 \x01(\x03\x12&\n\x08warnings\x18\x06 \x03(\x0b\x32\x14.railthread.v1.Fault\"\x84\x01\n\x0cNearestOffer\x12\x1f\n\x03run\x18\x01 \x01(\x0b\x32\x12.railthread.v1.Run\x12.\n\x0brelaxations\x18\x02 \x03(\x0b\x32\x19.railthread.v1.Relaxation\x12#\n\x05train\x18\x03 \x01(\x0b\x32\x14.railthread.v1.Train\"\xa2\x02\n\x18\x46indSpareCapacityRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12+\n\ttimetable\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x0e\n\x06job_id\x18\x03 \x01(\t\x12\'\n\x03now\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12#\n\x05train\x18\x05 \x01(\x0b\x32\x14.railthread.v1.Train\x12\x18\n\x10\x62ottleneck_count\x18\x06 \x01(\x05\x12\'\n\x07options\x18\x07 \x01(\x0b\x32\x16.railthread.v1.Options\x12\x0f\n\x07plan_id\x18\x08 \x01(\t\"\xaa\x02\n\x19\x46indSpareCapacityResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.railthread.v1.Run\x12\x13\n\x0b\x63ount_bound\x18\x02 \x01(\x05\x12\x34\n\x0bunscheduled\x18\x03 \x01(\x0b\x32\x1f.railthread.v1.UnscheduledTrain\x12.\n\x0b\x62ottlenecks\x18\x04 \x03(\x0b\x32\x19.railthread.v1.Bottleneck\x12\x31\n\rlimit_reached\x18\x05 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\x12\x15\n\rplan_revision\x18\x06 \x01(\x03\x12&\n\x08warnings\x18\x07 \x03(\x0b\x32\x14.railthread.v1.Fault\"y\n\x16\x46indBottlenecksRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12\'\n\x07options\x18\x03 \x01(\x0b\x32\x16.railthread.v1.Options\"\xa8\x01\n\x17\x46indBottlenecksResponse\x12.\n\x0b\x62ottlenecks\x18\x01 \x03(\x0b\x32\x19.railthread.v1.Bottleneck\x12*\n\x08\x62\x61seline\x18\x02 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x31\n\rlimit_reached\x18\x03 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\"\xaa\x01\n\nBottleneck\x12+\n\tsubthread\x18\x01 \x01(\x0b\x32\x18.railthread.v1.Subthread\x12\x33\n\x0fhour_start_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rpriority_gain\x18\x03 \x01(\x03\x12\x13\n\x0b\x63ost_saving\x18\x04 \x01(\x01\x12\x0e\n\x06proved\x18\x05 \x01(\x08\"\x9f\x02\n\x1b\x46indPossessionWindowRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.railthread.v1.Problem\x12-\n\npossession\x18\x02 \x01(\x0b\x32\x19.railthread.v1.Possession\x12+\n\x08\x64uration\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\r\n\x05\x63ount\x18\x04 \x01(\x05\x12+\n\ttimetable\x18\x05 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12\x16\n\x0e\x63hange_penalty\x18\x06 \x01(\x01\x12\'\n\x07options\x18\x07 \x01(\x0b\x32\x16.railthread.v1.Options\"\x8a\x01\n\x1c\x46indPossessionWindowResponse\x12\x31\n\x08progress\x18\x01 \x01(\x0b\x32\x1d.railthread.v1.WindowProgressH\x00\x12/\n\x08\x66inished\x18\x02 \x01(\x0b\x32\x1b.railthread.v1.WindowChoiceH\x00\x42\x06\n\x04kind\"o\n\x0eWindowProgress\x12\x17\n\x0f\x63\x61ndidate_count\x18\x01 \x01(\x05\x12\x15\n\rsettled_count\x18\x02 \x01(\x05\x12-\n\x04\x62\x65st\x18\x03 \x01(\x0b\x32\x1f.railthread.v1.PossessionWindow\"\xf6\x01\n\x0cWindowChoice\x12\x30\n\x07windows\x18\x01 \x03(\x0b\x32\x1f.railthread.v1.PossessionWindow\x12%\n\x06status\x18\x02 \x01(\x0e\x32\x15.railthread.v1.Status\x12\x31\n\rlimit_reached\x18\x03 \x01(\x0e\x32\x1a.railthread.v1.SearchLimit\x12\x17\n\x0f\x63\x61ndidate_count\x18\x04 \x01(\x05\x12\x15\n\rsettled_count\x18\x05 \x01(\x05\x12*\n\x08\x62\x61seline\x18\x06 \x01(\x0b\x32\x18.railthread.v1.Timetable\"\x8d\x02\n\x10PossessionWindow\x12-\n\npossession\x18\x01 \x01(\x0b\x32\x19.railthread.v1.Possession\x12\x35\n\x11latest_start_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rlost_priority\x18\x03 \x01(\x03\x12\x12\n\nextra_cost\x18\x04 \x01(\x01\x12+\n\ttimetable\x18\x05 \x01(\x0b\x32\x18.railthread.v1.Timetable\x12&\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x15.railthread.v1.Change\x12\x13\n\x0b\x63hange_cost\x18\x07 \x01(\x01*\xc1\x01\n\nChangeKind\x12\x1b\n\x17\x43HANGE_KIND_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43HANGE_KIND_RETIMED\x10\x01\x12\x18\n\x14\x43HANGE_KIND_REROUTED\x10\x02\x12\x15\n\x11\x43HANGE_KIND_ADDED\x10\x03\x12\x17\n\x13\x43HANGE_KIND_DROPPED\x10\x04\x12\x18\n\x14\x43HANGE_KIND_STRANDED\x10\x05\x12\x19\n\x15\x43HANGE_KIND_WITHDRAWN\x10\x06\x42+\n\rrailthread.v1Z\x1arailthread/v1;railthreadv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,38 +38,38 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'railthread.v1.planning_pb2'
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rrailthread.v1Z\032railthread/v1;railthreadv1'
-  _globals['_CHANGEKIND']._serialized_start=3463
-  _globals['_CHANGEKIND']._serialized_end=3656
-  _globals['_REPLANREQUEST']._serialized_start=202
-  _globals['_REPLANREQUEST']._serialized_end=435
-  _globals['_REPLANRESPONSE']._serialized_start=438
-  _globals['_REPLANRESPONSE']._serialized_end=581
-  _globals['_CHANGE']._serialized_start=584
-  _globals['_CHANGE']._serialized_end=758
-  _globals['_OFFERROUTESREQUEST']._serialized_start=761
-  _globals['_OFFERROUTESREQUEST']._serialized_end=1040
-  _globals['_OFFERROUTESRESPONSE']._serialized_start=1043
-  _globals['_OFFERROUTESRESPONSE']._serialized_end=1239
-  _globals['_NEARESTOFFER']._serialized_start=1242
-  _globals['_NEARESTOFFER']._serialized_end=1374
-  _globals['_FINDSPARECAPACITYREQUEST']._serialized_start=1377
-  _globals['_FINDSPARECAPACITYREQUEST']._serialized_end=1667
-  _globals['_FINDSPARECAPACITYRESPONSE']._serialized_start=1670
-  _globals['_FINDSPARECAPACITYRESPONSE']._serialized_end=1928
-  _globals['_FINDBOTTLENECKSREQUEST']._serialized_start=1930
-  _globals['_FINDBOTTLENECKSREQUEST']._serialized_end=2051
-  _globals['_FINDBOTTLENECKSRESPONSE']._serialized_start=2054
-  _globals['_FINDBOTTLENECKSRESPONSE']._serialized_end=2222
-  _globals['_BOTTLENECK']._serialized_start=2225
-  _globals['_BOTTLENECK']._serialized_end=2395
-  _globals['_FINDPOSSESSIONWINDOWREQUEST']._serialized_start=2398
-  _globals['_FINDPOSSESSIONWINDOWREQUEST']._serialized_end=2685
-  _globals['_FINDPOSSESSIONWINDOWRESPONSE']._serialized_start=2688
-  _globals['_FINDPOSSESSIONWINDOWRESPONSE']._serialized_end=2826
-  _globals['_WINDOWPROGRESS']._serialized_start=2828
-  _globals['_WINDOWPROGRESS']._serialized_end=2939
-  _globals['_WINDOWCHOICE']._serialized_start=2942
-  _globals['_WINDOWCHOICE']._serialized_end=3188
-  _globals['_POSSESSIONWINDOW']._serialized_start=3191
-  _globals['_POSSESSIONWINDOW']._serialized_end=3460
+  _globals['_CHANGEKIND']._serialized_start=3570
+  _globals['_CHANGEKIND']._serialized_end=3763
+  _globals['_REPLANREQUEST']._serialized_start=229
+  _globals['_REPLANREQUEST']._serialized_end=462
+  _globals['_REPLANRESPONSE']._serialized_start=465
+  _globals['_REPLANRESPONSE']._serialized_end=608
+  _globals['_CHANGE']._serialized_start=611
+  _globals['_CHANGE']._serialized_end=785
+  _globals['_OFFERROUTESREQUEST']._serialized_start=788
+  _globals['_OFFERROUTESREQUEST']._serialized_end=1067
+  _globals['_OFFERROUTESRESPONSE']._serialized_start=1070
+  _globals['_OFFERROUTESRESPONSE']._serialized_end=1306
+  _globals['_NEARESTOFFER']._serialized_start=1309
+  _globals['_NEARESTOFFER']._serialized_end=1441
+  _globals['_FINDSPARECAPACITYREQUEST']._serialized_start=1444
+  _globals['_FINDSPARECAPACITYREQUEST']._serialized_end=1734
+  _globals['_FINDSPARECAPACITYRESPONSE']._serialized_start=1737
+  _globals['_FINDSPARECAPACITYRESPONSE']._serialized_end=2035
+  _globals['_FINDBOTTLENECKSREQUEST']._serialized_start=2037
+  _globals['_FINDBOTTLENECKSREQUEST']._serialized_end=2158
+  _globals['_FINDBOTTLENECKSRESPONSE']._serialized_start=2161
+  _globals['_FINDBOTTLENECKSRESPONSE']._serialized_end=2329
+  _globals['_BOTTLENECK']._serialized_start=2332
+  _globals['_BOTTLENECK']._serialized_end=2502
+  _globals['_FINDPOSSESSIONWINDOWREQUEST']._serialized_start=2505
+  _globals['_FINDPOSSESSIONWINDOWREQUEST']._serialized_end=2792
+  _globals['_FINDPOSSESSIONWINDOWRESPONSE']._serialized_start=2795
+  _globals['_FINDPOSSESSIONWINDOWRESPONSE']._serialized_end=2933
+  _globals['_WINDOWPROGRESS']._serialized_start=2935
+  _globals['_WINDOWPROGRESS']._serialized_end=3046
+  _globals['_WINDOWCHOICE']._serialized_start=3049
+  _globals['_WINDOWCHOICE']._serialized_end=3295
+  _globals['_POSSESSIONWINDOW']._serialized_start=3298
+  _globals['_POSSESSIONWINDOW']._serialized_end=3567
 # @@protoc_insertion_point(module_scope)

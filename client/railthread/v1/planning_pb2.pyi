@@ -12,6 +12,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from railthread.v1 import fault_pb2 as _fault_pb2
 from railthread.v1 import options_pb2 as _options_pb2
 from railthread.v1 import problem_pb2 as _problem_pb2
 from railthread.v1 import timetable_pb2 as _timetable_pb2
@@ -324,6 +325,7 @@ class OfferRoutesResponse(_message.Message):
     NEAREST_FIELD_NUMBER: _builtins.int
     PROVED_FIELD_NUMBER: _builtins.int
     PLAN_REVISION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     proved: _builtins.bool
     """False only where a search ran out of time or was too large to finish. Then there may be more or
     better offers, a nearer route, or a reason other than REASON_SEARCH_ENDED.
@@ -345,6 +347,10 @@ class OfferRoutesResponse(_message.Message):
     def nearest(self) -> Global___NearestOffer:
         """Only where there is no offer. Absent also where no change to the train's times would help."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_fault_pb2.Fault]:
+        """Where an offer, or the nearest one, lies outside the days that have fixed trains."""
+
     def __init__(
         self,
         *,
@@ -353,10 +359,11 @@ class OfferRoutesResponse(_message.Message):
         nearest: Global___NearestOffer | None = ...,
         proved: _builtins.bool = ...,
         plan_revision: _builtins.int = ...,
+        warnings: _abc.Iterable[_fault_pb2.Fault] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["nearest", b"nearest", "unscheduled", b"unscheduled"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["nearest", b"nearest", "offers", b"offers", "plan_revision", b"plan_revision", "proved", b"proved", "unscheduled", b"unscheduled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["nearest", b"nearest", "offers", b"offers", "plan_revision", b"plan_revision", "proved", b"proved", "unscheduled", b"unscheduled", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -476,6 +483,7 @@ class FindSpareCapacityResponse(_message.Message):
     BOTTLENECKS_FIELD_NUMBER: _builtins.int
     LIMIT_REACHED_FIELD_NUMBER: _builtins.int
     PLAN_REVISION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     count_bound: _builtins.int
     """Proved: no more than this many fit. It equals the number of runs unless a limit was reached."""
     limit_reached: _timetable_pb2.SearchLimit.ValueType
@@ -498,6 +506,10 @@ class FindSpareCapacityResponse(_message.Message):
         several.
         """
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_fault_pb2.Fault]:
+        """Where the runs lie outside the days that have fixed trains."""
+
     def __init__(
         self,
         *,
@@ -507,10 +519,11 @@ class FindSpareCapacityResponse(_message.Message):
         bottlenecks: _abc.Iterable[Global___Bottleneck] | None = ...,
         limit_reached: _timetable_pb2.SearchLimit.ValueType = ...,
         plan_revision: _builtins.int = ...,
+        warnings: _abc.Iterable[_fault_pb2.Fault] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["unscheduled", b"unscheduled"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottlenecks", b"bottlenecks", "count_bound", b"count_bound", "limit_reached", b"limit_reached", "plan_revision", b"plan_revision", "runs", b"runs", "unscheduled", b"unscheduled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottlenecks", b"bottlenecks", "count_bound", b"count_bound", "limit_reached", b"limit_reached", "plan_revision", b"plan_revision", "runs", b"runs", "unscheduled", b"unscheduled", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -45,6 +45,8 @@ class Problem(_message.Message):
     HEADWAY_FIELD_NUMBER: _builtins.int
     CLEARANCE_FIELD_NUMBER: _builtins.int
     BUFFER_FIELD_NUMBER: _builtins.int
+    FIXED_TRAINS_START_TIME_FIELD_NUMBER: _builtins.int
+    FIXED_TRAINS_END_TIME_FIELD_NUMBER: _builtins.int
     max_legs: _builtins.int
     """The most legs in one route (J). 0: no limit."""
     time_zone: _builtins.str
@@ -108,6 +110,16 @@ class Problem(_message.Message):
         own legs, to possessions or to max_standing_trains. Absent: 0.
         """
 
+    @_builtins.property
+    def fixed_trains_start_time(self) -> _timestamp_pb2.Timestamp:
+        """From when the fixed trains are all listed. A run before it gets a warning, and no rule depends
+        on it. If this and the next are absent: the days on which some fixed train starts.
+        """
+
+    @_builtins.property
+    def fixed_trains_end_time(self) -> _timestamp_pb2.Timestamp:
+        """Until when they are all listed. A run after it gets a warning."""
+
     def __init__(
         self,
         *,
@@ -125,10 +137,12 @@ class Problem(_message.Message):
         headway: _duration_pb2.Duration | None = ...,
         clearance: _duration_pb2.Duration | None = ...,
         buffer: _duration_pb2.Duration | None = ...,
+        fixed_trains_start_time: _timestamp_pb2.Timestamp | None = ...,
+        fixed_trains_end_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "network", b"network", "weights", b"weights"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "fixed_trains_end_time", b"fixed_trains_end_time", "fixed_trains_start_time", b"fixed_trains_start_time", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "network", b"network", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "dwell_rules", b"dwell_rules", "fixed_trains", b"fixed_trains", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "max_legs", b"max_legs", "network", b"network", "possessions", b"possessions", "series", b"series", "subthreads", b"subthreads", "time_zone", b"time_zone", "trains", b"trains", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "clearance", b"clearance", "dwell_rules", b"dwell_rules", "fixed_trains", b"fixed_trains", "fixed_trains_end_time", b"fixed_trains_end_time", "fixed_trains_start_time", b"fixed_trains_start_time", "headway", b"headway", "horizon_end_time", b"horizon_end_time", "max_legs", b"max_legs", "network", b"network", "possessions", b"possessions", "series", b"series", "subthreads", b"subthreads", "time_zone", b"time_zone", "trains", b"trains", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

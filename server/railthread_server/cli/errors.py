@@ -1,6 +1,7 @@
 """Turns any command's exception into a message and an exit code."""
 
 import os
+import re
 import sys
 import traceback
 
@@ -34,7 +35,7 @@ def _explain(error: Exception, command: str | None) -> int:
             source = error.path if isinstance(error, railthread.InvalidFileError) else "the input"
             _headline(f"{count(len(faults), 'fault')} in {source}")
             show_faults(faults)
-            if command != "replan" and any(each.field.startswith("timetable.") for each in faults):
+            if command != "replan" and any(map(_is_in_timetable, faults)):
                 note("If the problem has changed since that timetable, solve or replan it first.")
             return exit_codes.BAD_INPUT
         case railthread.NotFoundError() | railthread.ConflictError() | StartupError():
@@ -62,6 +63,12 @@ def _explain(error: Exception, command: str | None) -> int:
             _headline(f"Unexpected {type(error).__name__}: {error}")
             note("This is a fault in railthread. Set RAILTHREAD_DEBUG=1 to see where.")
     return exit_codes.NO_RESULT
+
+
+def _is_in_timetable(fault: railthread.Fault) -> bool:
+    """Tell a field of a request's timetable from a file with a name like timetable.csv."""
+    found = re.match(r"timetable\.(\w+)", fault.field)
+    return bool(found and found[1] in railthread.Timetable.DESCRIPTOR.fields_by_name)
 
 
 def _headline(message: object) -> None:

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
 from google.protobuf.duration_pb2 import Duration
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from railthread.v1.problem_pb2 import Problem, Weights
 from railthread_server.formats.findings import Findings, closest, quoted, refusal
@@ -16,6 +17,7 @@ from railthread_server.formats.tables.aliases import read_aliases
 from railthread_server.formats.tables.cells import BadCell, Cell, cell_text, is_blank, key_of
 from railthread_server.formats.tables.numbers import NumberReader, not_negative
 from railthread_server.formats.tables.railway.class_columns import allowance_key
+from railthread_server.formats.tables.schema import COVERAGE_NAMES
 from railthread_server.formats.tables.settings_table import Setting
 from railthread_server.formats.tables.spelling import (
     DAY,
@@ -98,10 +100,10 @@ class Settings:
             problem.time_zone = str(self._zone)
         if (max_legs := self._read("max_legs", self._limit)) is not None:
             problem.max_legs = max_legs
-        horizon = self._time("horizon_end_time")
-        if horizon and (seconds := self._moment("horizon_end_time", horizon)) is not None:
-            problem.horizon_end_time.seconds = seconds
-            problem.horizon_end_time.nanos = horizon.nanos
+        for field in ("horizon_end_time", *COVERAGE_NAMES):
+            time = self._time(field)
+            if time and (seconds := self._moment(field, time)) is not None:
+                getattr(problem, field).CopyFrom(Timestamp(seconds=seconds, nanos=time.nanos))
         if (weights := self._weights()) is not None:
             problem.weights.CopyFrom(weights)
         for bound in _DWELL_BOUNDS:

@@ -11,6 +11,7 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import DwellRule, FixedTrain, Possession, Problem, Subthread, Train
 from railthread.v1.timetable_pb2 import Timetable, UnscheduledTrain
 from railthread_server.rules import Subthreads, Verifier, find_faults, inside, lengthened_legs
+from railthread_server.rules.coverage import Coverage
 from railthread_server.rules.faults import fault
 from railthread_server.rules.fields import check_time
 from railthread_server.rules.network import KnownNetwork
@@ -64,6 +65,9 @@ class InForce:
         self.verifier.prepare(ids)
         for each in ids:
             self.catalogue.message(self.catalogue.leg(each))
+
+    def coverage(self) -> Coverage:
+        return Coverage(self.problem, self.catalogue.fixed_trains.values())
 
     def has_legs(self, train_id: str) -> bool:
         return train_id in self._uses

@@ -10,6 +10,7 @@ import numpy as np
 from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem
 from railthread.v1.timetable_pb2 import Timetable
+from railthread_server.rules.coverage import Coverage
 from railthread_server.rules.faults import fault, quote, show_time
 from railthread_server.rules.layout import Layout
 from railthread_server.rules.leg_table import Integers, LegTable, keyed
@@ -17,7 +18,11 @@ from railthread_server.rules.legs import find_stops
 
 
 def find_timetable_warnings(problem: Problem, timetable: Timetable) -> list[Fault]:
-    """Return one warning or none. The timetable's legs must be given in full."""
+    """The timetable's legs must be given in full."""
+    return [*Coverage(problem).of_runs(timetable.runs), *_no_track_groups(problem, timetable)]
+
+
+def _no_track_groups(problem: Problem, timetable: Timetable) -> list[Fault]:
     layout = Layout(problem)
     runs = LegTable(timetable.runs, layout, "legs")
     if all(way.arriving.group for way in runs.ways):

@@ -42,6 +42,8 @@ def find_faults(problem: Problem) -> list[Fault]:
         *check_weights("weights", problem.weights),
         *check_number("max_legs", problem.max_legs),
         *check_time("horizon_end_time", problem.horizon_end_time),
+        *check_time("fixed_trains_start_time", problem.fixed_trains_start_time),
+        *check_time("fixed_trains_end_time", problem.fixed_trains_end_time),
         *zone_faults,
         *check_possessions(problem, network, time_zone),
     ]

@@ -1,5 +1,7 @@
 """Finds input that is valid but probably a mistake."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, TypeVar
@@ -8,12 +10,13 @@ from railthread.v1.fault_pb2 import Fault
 from railthread.v1.problem_pb2 import Problem, Subthread, SubthreadSeries
 from railthread_server.rules.claims import factors_of
 from railthread_server.rules.conflicts import conflict_cause
+from railthread_server.rules.coverage import Coverage
 from railthread_server.rules.distant_times import catalogue_period, find_distant_times
 from railthread_server.rules.dwell import CrossedBounds, DwellRules
 from railthread_server.rules.faults import fault, quote, quote_all, show_duration, show_time
 from railthread_server.rules.fields import has_whole_second, nanoseconds
 from railthread_server.rules.layout import Layout
-from railthread_server.rules.network import edge, show_edge
+from railthread_server.rules.network import edge, show_edge, spelling_key
 
 if TYPE_CHECKING:
     from railthread_server.rules.leg_table import LegTable
@@ -35,6 +38,8 @@ def find_warnings(problem: Problem) -> list[Fault]:
         *_conflicts(problem, listed),
         *_fixed_train_conflicts(problem, fixed),
         *_overfull_groups(problem, fixed),
+        *Coverage(problem).of_requests(),
+        *_similar_stations(problem, listed, fixed),
         *_no_headway(problem),
         *_unnamed_tracks(problem),
         *_unknown_classes(problem),
@@ -60,6 +65,24 @@ def _summarise(
 def _count_unlisted(code: str, collection: str, count: int) -> Iterator[Fault]:
     if (rest := count - _LISTED_PER_CODE) > 0:
         yield fault(collection, code, f"Warnings of this kind that are not listed: {rest:,}.")
+
+
+def _similar_stations(problem: Problem, listed: "LegTable", fixed: "LegTable") -> Iterator[Fault]:
+    """Find ids that differ only in case, spacing, width or zeros, and so make a second line."""
+    names = {each.id: spelling_key(each.name) for each in problem.network.stations}
+    ends = [(each.from_station, each.to_station) for each in problem.series]
+    ends += [way[:2] for way in chain(listed.names, fixed.names)]
+    spellings = defaultdict(list)
+    for station in sorted(set(chain.from_iterable(ends))):
+        # Listed stations with names of their own are told apart by those.
+        key = re.sub(r"^0+(?=\d)|\.0$", "", spelling_key(station))
+        spellings[key, names.get(station, "")].append(station)
+    for alike in [each for each in spellings.values() if each[1:]][:_LISTED_PER_CODE]:
+        description = (
+            f"{' and '.join(map(quote, alike))} are taken for different stations. "
+            "If they are one, spell it one way."
+        )
+        yield fault("series" if problem.series else "subthreads", "SIMILAR_STATIONS", description)
 
 
 def _distant_times(problem: Problem, listed: "LegTable", fixed: "LegTable") -> Iterator[Fault]:

@@ -39,12 +39,15 @@ class _Capacity:
     legs: LegsFlag = False
     as_json: JsonFlag = False
 
-    def run(self, client: "Client", problem: "Problem", /, **source: Any) -> None:
+    def run(
+        self, client: "Client", problem: "Problem", read: FlagReader | None = None, /, **source: Any
+    ) -> None:
         """Call the server and show its answer. `source` is an id, or a problem and timetable."""
         from railthread_server.cli.views.planning import show_spare_capacity
 
-        train = self.flags.train(problem)
-        now = FlagReader(problem).optional_time("--now", self.now)
+        read = read or FlagReader(problem)
+        train = self.flags.train(problem, read)
+        now = read.optional_time("--now", self.now)
         wanted = self.bottleneck_count
         with naming_flags():
             answer = client.find_spare_capacity(
@@ -89,7 +92,8 @@ def capacity_for_job(job_id: EndedJobId, request: _Capacity, client: "Client") -
 @_takes_capacity
 def capacity_for_plan(plan_id: PlanId, request: _Capacity, client: "Client") -> None:
     """Count how many more trains of one kind fit a plan."""
-    request.run(client, client.get_plan(plan_id).problem, plan_id=plan_id)
+    plan = client.get_plan(plan_id)
+    request.run(client, plan.problem, FlagReader.of_plan(plan, request.now), plan_id=plan_id)
 
 
 @takes_server(solves=True)

@@ -36,12 +36,15 @@ class _Offer:
     legs: LegsFlag = False
     as_json: JsonFlag = False
 
-    def run(self, client: "Client", problem: "Problem", /, **source: Any) -> None:
+    def run(
+        self, client: "Client", problem: "Problem", read: FlagReader | None = None, /, **source: Any
+    ) -> None:
         """Call the server and show its answer. `source` is an id, or a problem and timetable."""
         from railthread_server.cli.views.planning import show_offers
 
-        train = self.flags.train(problem)
-        now = FlagReader(problem).optional_time("--now", self.now)
+        read = read or FlagReader(problem)
+        train = self.flags.train(problem, read)
+        now = read.optional_time("--now", self.now)
         with naming_flags():
             answer = client.offer_routes(
                 train, now=now, count=self.count, time_limit=self.time_limit, **source
@@ -88,4 +91,5 @@ def offer_for_plan(plan_id: PlanId, request: _Offer, client: "Client") -> None:
 
     Nothing is reserved. To book the best route, give the same train to `railthread plans book`.
     """
-    request.run(client, client.get_plan(plan_id).problem, plan_id=plan_id)
+    plan = client.get_plan(plan_id)
+    request.run(client, plan.problem, FlagReader.of_plan(plan, request.now), plan_id=plan_id)

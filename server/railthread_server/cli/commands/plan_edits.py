@@ -37,20 +37,20 @@ def book(
     from railthread import Booking, Edit, Subthread
 
     legs = [Subthread(id=each) for each in subthread or ()]
-    booking = Booking(train=flags.train(change.problem), legs=legs)
+    booking = Booking(train=flags.train(change.problem, change.read), legs=legs)
     change.make(Edit(book=booking), legs="--subthread")
 
 
 @takes_change
 def cancel(change: PlanChange, train_ids: _TrainIds, fixed: _Fixed = False) -> None:
-    """Cancel trains that have not left, or remove fixed trains."""
+    """Cancel trains that have not left, or what fixed trains have not yet begun."""
     from railthread import Edit
 
     edits = [
         Edit(remove_fixed_train_id=each)
         if _is_fixed(change, each, fixed)
         else Edit(cancel_train_id=each)
-        for each in train_ids
+        for each in (change.train_id(name, only_fixed=fixed) for name in train_ids)
     ]
     change.make(*edits, cancel_train_id="TRAIN", remove_fixed_train_id="TRAIN")
 
@@ -79,6 +79,7 @@ def delay(
     """
     from railthread import Delay, Edit
 
+    train_id = change.train_id(train_id, only_fixed=fixed)
     late = Delay(train_id=train_id, extend_limits=extend_limits)
     late.duration.FromTimedelta(read_duration("DURATION", duration))
     is_fixed = _is_fixed(change, train_id, fixed)
@@ -144,7 +145,8 @@ def reoptimise(
     """
     from railthread import Edit, Reoptimisation
 
-    change.make(Edit(reoptimise=Reoptimisation(train_ids=train_id)), train_ids="--train-id")
+    ids = [change.train_id(name, only_fixed=False) for name in train_id or ()]
+    change.make(Edit(reoptimise=Reoptimisation(train_ids=ids)), train_ids="--train-id")
 
 
 def _is_fixed(change: PlanChange, train_id: str, has_fixed_flag: bool) -> bool:

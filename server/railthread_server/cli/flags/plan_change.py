@@ -14,11 +14,13 @@ from railthread_server.cli.flags.planning import ChangePenalty, Now, naming_flag
 from railthread_server.cli.flags.reader import FlagReader
 from railthread_server.cli.flags.shared import JsonFlag, LegsFlag, takes
 from railthread_server.cli.flags.solve_options import takes_search_options
+from railthread_server.cli.flags.train_runs import run_named
+from railthread_server.cli.views.terminal import note
 
 if TYPE_CHECKING:
     from google.protobuf.timestamp_pb2 import Timestamp
 
-    from railthread import Client, Edit, OfferRoutesResponse, Options, Problem, Revision
+    from railthread import Client, Edit, OfferRoutesResponse, Options, Plan, Problem, Revision
 
 LARGEST_REVISION = 2**63 - 1
 
@@ -84,13 +86,24 @@ class PlanChange:
         return self.security.client(self.address)
 
     @cached_property
+    def plan(self) -> "Plan":
+        return self.client.get_plan(self.plan_id)
+
+    @property
     def problem(self) -> "Problem":
         """The plan's problem, which gives flags their stations, day and time zone."""
-        return self.client.get_plan(self.plan_id).problem
+        return self.plan.problem
 
     @cached_property
     def read(self) -> FlagReader:
-        return FlagReader(self.problem)
+        return FlagReader.of_plan(self.plan, self.now)
+
+    def train_id(self, name: str, *, only_fixed: bool) -> str:
+        """Return the id that a name means now, and say so if it is another."""
+        present = self.read.present.seconds if self.read.present else None
+        if (found := run_named(self.plan, name, present, only_fixed=only_fixed)) != name:
+            note(f"{name} is taken to be {found}.")
+        return found
 
     def make(self, *edits: "Edit", **flag_of_field: str) -> None:
         """Make the edits and show the revision. `flag_of_field` is as for `naming_flags`."""

@@ -14,7 +14,7 @@ import typer
 if TYPE_CHECKING:
     from google.protobuf.timestamp_pb2 import Timestamp
 
-    from railthread import Possession, Problem, Weights
+    from railthread import Plan, Possession, Problem, Weights
     from railthread.v1.problem_pb2 import Stop
     from railthread_server.formats.tables.railway.track_map import TrackMap
 
@@ -38,11 +38,24 @@ def read_weights(flag: str, text: str) -> "Weights":
 class FlagReader:
     """Reads times and stations as they are written in a problem's tables."""
 
-    def __init__(self, problem: "Problem") -> None:
-        self._problem = problem
+    def __init__(self, problem: "Problem", present: "Timestamp | None" = None) -> None:
+        self._problem, self.present = problem, present
+
+    @classmethod
+    def of_plan(cls, plan: "Plan", now: str | None) -> "FlagReader":
+        """Return a reader whose present is the later of the plan's and that of the flag --now."""
+        own = plan.now if plan.HasField("now") else None
+        given = cls(plan.problem, own).optional_time("--now", now)
+        return cls(
+            plan.problem, max(filter(None, (own, given)), key=lambda t: t.seconds, default=None)
+        )
 
     def time(self, flag: str, text: str, start: "Timestamp | None" = None) -> "Timestamp":
-        """Read a time. Without a date it is the first from `start` on, or else on the main day."""
+        """Read a time.
+
+        Without a date it is the first from `start` on, or the nearest to the present, or else on
+        the main day.
+        """
         from google.protobuf.timestamp_pb2 import Timestamp
 
         from railthread_server.formats.settings import read_zone
@@ -52,17 +65,26 @@ class FlagReader:
 
         with _naming(flag):
             zone = read_zone(self._problem.time_zone or "UTC")
-            spelt = SpellingReader(None, NumberReader(None)).time(text.strip())
-            if spelt.form is Form.MINUTES:
+            is_number = re.fullmatch(r"\d{1,7}([.,]\d*)?", text.strip())
+            spelt = (
+                None if is_number else SpellingReader(None, NumberReader(None)).time(text.strip())
+            )
+            if not spelt or spelt.form is Form.MINUTES:
                 complaint = f"{text!r} is not a time such as 2026-01-05T12:00 or 12:00."
                 raise typer.BadParameter(complaint, param_hint=flag)
             if spelt.form is Form.DATED:
                 day = None
+            elif start is None and self.present:
+                day = self._day_near(self.present, spelt.seconds, zone)
             elif start is None:
-                day = self._main_day(flag, zone)
+                if (day := self._main_day(zone)) is None:
+                    complaint = (
+                        "The problem is not mostly on one day, so give a date too: "
+                        "2026-01-05T12:00."
+                    )
+                    raise typer.BadParameter(complaint, param_hint=flag)
             else:
-                on_clock = start.ToDatetime(zone).replace(tzinfo=UTC).timestamp()
-                days, time_of_day = divmod(int(on_clock), _DAY_SECONDS)
+                days, time_of_day = divmod(_on_clock(start.seconds, zone), _DAY_SECONDS)
                 day = (days + (spelt.seconds < time_of_day)) * _DAY_SECONDS
             return Timestamp(seconds=TimeParser(zone, day).moment(text, spelt), nanos=spelt.nanos)
 
@@ -238,8 +260,24 @@ class FlagReader:
             times += [leg.departure_time for each in problem.fixed_trains for leg in each.legs[:1]]
         return [time.seconds for time in times or (each.start_time for each in problem.series)]
 
-    def _main_day(self, flag: str, zone: tzinfo) -> int:
-        """Return the day of most departures, as local seconds since 1970."""
+    def _day_near(self, present: "Timestamp", seconds: int, zone: tzinfo) -> int:
+        """Return the day on which a time is nearest the present, but not before the plan's first.
+
+        A time such as 0:30+1 names its day, counted from the main one.
+        """
+        now = _on_clock(present.seconds, zone)
+        today = now - now % _DAY_SECONDS
+        if seconds >= _DAY_SECONDS:
+            return self._main_day(zone) or today
+        day = (now - seconds + _DAY_SECONDS // 2) // _DAY_SECONDS * _DAY_SECONDS
+        if day < today:
+            starts = [each.start_time.seconds for each in self._problem.series]
+            first = min(starts or self._departures(), default=present.seconds)
+            return day if day + seconds >= _on_clock(first, zone) else today
+        return day
+
+    def _main_day(self, zone: tzinfo) -> int | None:
+        """Return the day of most departures, if there is one, as local seconds since 1970."""
         from railthread_server.rules.fields import EARLIEST_TIME, LATEST_TIME
 
         epoch = datetime.fromisoformat("1970-01-01T00:00Z")
@@ -252,8 +290,12 @@ class FlagReader:
         for day, count in days.most_common(1):
             if 2 * count > len(departures):
                 return int((day - epoch.date()).total_seconds())
-        complaint = "The problem is not mostly on one day, so give a date too: 2026-01-05T12:00."
-        raise typer.BadParameter(complaint, param_hint=flag)
+        return None
+
+
+def _on_clock(moment: int, zone: tzinfo) -> int:
+    """Return a moment as local seconds since 1970."""
+    return int(datetime.fromtimestamp(moment, zone).replace(tzinfo=UTC).timestamp())
 
 
 @contextmanager

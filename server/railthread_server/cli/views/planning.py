@@ -32,7 +32,12 @@ from railthread_server.cli.views.formatting import (
 )
 from railthread_server.cli.views.table import Column, show_table
 from railthread_server.cli.views.terminal import count, listed, note, say
-from railthread_server.cli.views.timetable import show_runs, show_unscheduled, show_verdict
+from railthread_server.cli.views.timetable import (
+    show_runs,
+    show_unscheduled,
+    show_verdict,
+    show_warnings,
+)
 
 _CHANGE_COLUMNS = (
     Column("Train"),
@@ -138,6 +143,7 @@ def show_offers(
         show_runs(problem, [answer.nearest.run], with_legs=with_legs, request=train)
     if not answer.proved:
         say("The search did not finish, so a better offer may exist.")
+    show_warnings(answer.warnings)
 
 
 def _differences(offers: Sequence[Run], names: StationNames) -> dict[str, list[str]]:
@@ -192,6 +198,7 @@ def show_spare_capacity(
         say(f"{room}, and for no more than {answer.count_bound:,}.", fg="yellow", bold=True)
     if answer.HasField("unscheduled"):
         say(answer.unscheduled.explanation)
+    show_warnings(answer.warnings)
 
 
 def show_bottlenecks(

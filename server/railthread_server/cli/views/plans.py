@@ -16,7 +16,7 @@ from railthread_server.cli.views.formatting import (
 from railthread_server.cli.views.planning import show_changes
 from railthread_server.cli.views.table import Column, show_table
 from railthread_server.cli.views.terminal import count, note, say
-from railthread_server.cli.views.timetable import show_timetable
+from railthread_server.cli.views.timetable import show_timetable, show_warnings
 
 _COLUMNS = (
     Column("Plan"),
@@ -64,10 +64,11 @@ def show_revision(problem: Problem, revision: Revision, *, with_legs: bool) -> N
     else:
         effect = f"{runs} would change, and the plan would cost {cost}."
         say(f"Not stored: {effect}", fg="yellow", bold=True)
+    show_warnings(revision.warnings)
 
 
 def show_later_present(problem: Problem, now: Timestamp) -> None:
-    """Warn that --now was ignored, as it is for a time after midnight that lacks its day."""
+    """Warn that --now was ignored, as a time before the plan's present is."""
     clock = TimeFormatter(problem.time_zone, [now])
     note(
         f"Warning: --now was ignored, because the plan's present is already {clock(now)}. "

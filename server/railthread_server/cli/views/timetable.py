@@ -5,7 +5,7 @@ from itertools import chain
 
 import typer
 
-from railthread import Problem, Run, SearchLimit, Status, Timetable, Train, Weights
+from railthread import Fault, Problem, Run, SearchLimit, Status, Timetable, Train, Weights
 from railthread.v1.timetable_pb2 import LIMIT_LATEST_ARRIVAL_TIME, UnscheduledTrain
 from railthread_server.cli.views.formatting import StationNames, TimeFormatter, figure, gap, hours
 from railthread_server.cli.views.table import Column, show_table
@@ -216,7 +216,11 @@ def show_verdict(timetable: Timetable) -> None:
             say("No timetable was found, though one may exist.", fg="red", bold=True)
     if sentences:
         say(" ".join(sentences))
-    for warning in timetable.warnings:
+    show_warnings(timetable.warnings)
+
+
+def show_warnings(warnings: Sequence[Fault]) -> None:
+    for warning in warnings:
         note(f"Warning: {warning.description}", fg="yellow")
 
 

@@ -131,11 +131,15 @@ class _Writer:
                 yield [start, end, _line_name(code, end), "a line code that freight uses less"]
 
     def settings(self) -> Iterator[_Row]:
+        last_start = self._period.last_start
+        known_until = min(last_start, self._railway.source.known_until or last_start)
         given: dict[str, Value] = {
             "time_zone": str(self._period.zone),
             "date": self._period.day.isoformat(),
             "period_start": self._time(self._period.start),
             "period_end": self._time(self._period.end),
+            "fixed_trains_start_time": self._time(self._period.start),
+            "fixed_trains_end_time": self._time(known_until),
             "interval": timedelta(seconds=self._railway.interval),
             "headway": timedelta(seconds=self._railway.headway),
         }

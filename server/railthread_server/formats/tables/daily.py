@@ -113,7 +113,8 @@ class _Expansion:
             if own and (day := own[0].day) is not None:
                 name = self._ids[own[0].row]
                 first_days[name] = min(day, first_days.get(name, day))
-        copies, idle, size = [], [], 0
+        copies: list[_Copy] = []
+        idle, size = [], 0
         for rows, own in zip(self._trains, times, strict=True):
             before = len(copies)
             for copy in self._copies_of(rows, own, first_days) if own else [_Copy(rows)]:

@@ -172,20 +172,6 @@ def _next_day(table: Table, row: int, column: str) -> str:
     return f"{found[1]}:{found[2]}+1" if found else "+1 after the time"
 
 
-def warn_of_similar_stations(table: Table, stations: set[str], findings: Findings) -> None:
-    """Warns of station ids that differ only in case, spacing or zeros, as likely typos."""
-    spellings = defaultdict(list)
-    for station in sorted(stations):
-        spellings[re.sub(r"^0+(?=\d)|\.0$|\s", "", station.casefold())].append(station)
-    for alike in spellings.values():
-        if len(alike) > 1:
-            description = (
-                f"{' and '.join(map(quoted, alike))} are taken for different stations. "
-                "If they are one, spell it one way."
-            )
-            findings.warn(table.name, "SIMILAR_STATIONS", description)
-
-
 def warn_of_broken_line(problem: Problem, table: Table, findings: Findings) -> None:
     """Warns of sections that do not all connect, as when one station is spelt in two ways."""
     graph: dict[str, dict[str, float]] = defaultdict(dict)

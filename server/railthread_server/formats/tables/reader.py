@@ -83,6 +83,7 @@ def read_tables(
                 _add_stops(problem, table, reader, readers[TRAINS], locator)
             continue
         if schema is FIXED_TRAINS:
+            railway.has_timetable = bool(table.row_numbers)
             railway.journeys = read_calls(table, reader, settings.time_parser, findings)
             continue
         if table.schema is PATHS:
@@ -124,10 +125,8 @@ def read_tables(
             findings.add_warnings(locator.locate_all(find_warnings(problem)))
             _warn_of_likely_mistakes(problem, tables, readers, settings, findings)
             likely_mistakes.warn_of_hours_for_minutes(tables, given, findings)
-        if not are_stations_listed:
-            likely_mistakes.warn_of_similar_stations(catalogues[0], stations.ids, findings)
-            if SECTIONS in tables:
-                likely_mistakes.warn_of_broken_line(problem, tables[SECTIONS], findings)
+        if not are_stations_listed and SECTIONS in tables:
+            likely_mistakes.warn_of_broken_line(problem, tables[SECTIONS], findings)
     return problem
 
 

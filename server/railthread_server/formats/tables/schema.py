@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import Literal
 
 from railthread_server.formats.tables.cells import key_of
 from railthread_server.formats.tables.languages import HEADINGS, TABLES, with_translations
@@ -387,6 +388,8 @@ POSSESSIONS = Schema(
         Column("towards", Kind.TEXT, "toward", always_written=False),
     ),
 )
+_Coverage = Literal["fixed_trains_start_time", "fixed_trains_end_time"]
+COVERAGE_NAMES: tuple[_Coverage, ...] = ("fixed_trains_start_time", "fixed_trains_end_time")
 SETTINGS = Schema(
     "settings",
     "setting parameters",
@@ -399,6 +402,7 @@ SETTINGS = Schema(
         Column("decimal_mark", Kind.TEXT, "decimal_separator"),
         Column("max_legs", Kind.TEXT, "leg_limit"),
         Column("horizon_end_time", Kind.TIME, "horizon_end horizon"),
+        *(Column(name, Kind.TIME) for name in COVERAGE_NAMES),
         Column("weights", Kind.TEXT),
         Column("weights.running", Kind.TEXT, "running_weight weight_running c1"),
         Column("weights.dwell", Kind.TEXT, "dwell_weight weight_dwell c2"),

@@ -15,6 +15,7 @@ from railthread_server.formats.settings import SEPARATION_NAMES
 from railthread_server.formats.tables.routes import write_move, write_names, write_steps
 from railthread_server.formats.tables.saving import EMPTY_TEXT, Rows, Value, clock_time
 from railthread_server.formats.tables.schema import (
+    COVERAGE_NAMES,
     DWELL_RULES,
     FIXED_LEGS,
     NO_LEG,
@@ -159,5 +160,10 @@ def _settings(problem: Problem, zone: tzinfo, day: date | None) -> Rows:
             [name, _getter(Column(name, Kind.DURATION), zone)(problem)]
             for name in SEPARATION_NAMES
             if problem.HasField(name)
+        ),
+        *(
+            [end, _time(getattr(problem, end), zone)]
+            for end in COVERAGE_NAMES
+            if problem.HasField(end)
         ),
     ]

@@ -16,6 +16,7 @@ from railthread.v1.planning_pb2 import Change
 from railthread.v1.problem_pb2 import Problem, Subthread
 from railthread.v1.timetable_pb2 import Run, UnscheduledTrain
 from railthread_server.comparison import PreviousLegs, find_changes
+from railthread_server.rules.coverage import Coverage
 
 from .runs import totals_after
 
@@ -81,6 +82,8 @@ class Draft(PlanCopy):
             dwell_rules=_only_in(self.dwell_rules, plan.dwell_rules),
             removed_dwell_rules=_only_in(plan.dwell_rules, self.dwell_rules),
         )
+        coverage = Coverage(self.railway, self.fixed_trains.values())
+        revision.warnings.extend(coverage.of_runs(runs.values()))
         revision.time.FromNanoseconds(time.time_ns())
         return revision
 

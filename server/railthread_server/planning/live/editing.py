@@ -134,9 +134,11 @@ class Editing:
         self._disturb(train)
 
     def remove_fixed_train_id(self, train_id: str) -> None:
-        self._require_fixed_train("", train_id)
-        del self.draft.fixed_trains[train_id]
-        self._disturb()
+        if begun := self.draft.begun(self._require_fixed_train("", train_id).legs):
+            self.put_fixed_train(FixedTrain(id=train_id, legs=begun))
+        else:
+            del self.draft.fixed_trains[train_id]
+            self._disturb()
 
     def close_track(self, possession: Possession) -> None:
         alone, zone = Problem(possessions=[possession]), self.draft.railway.time_zone

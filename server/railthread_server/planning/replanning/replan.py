@@ -12,6 +12,7 @@ from railthread.v1.options_pb2 import Options
 from railthread.v1.planning_pb2 import ReplanRequest, ReplanResponse
 from railthread.v1.problem_pb2 import Possession, Problem
 from railthread_server.rules import InvalidInput, find_faults, inside
+from railthread_server.rules.coverage import Coverage
 from railthread_server.rules.fields import check_time
 from railthread_server.solver import (
     COMMITTED,
@@ -47,6 +48,7 @@ def replan(request: ReplanRequest, most_seconds: float = math.inf) -> ReplanResp
     began, budget = time.monotonic(), start_budget(request.options, most_seconds)
     replanning = Replanning(request.problem, _admit(request), request.change_penalty)
     _, answer = replanning.solve(request.options, reserve_for_writing(budget, 1, began))
+    answer.timetable.warnings.extend(Coverage(request.problem).of_runs(answer.timetable.runs))
     return answer
 
 

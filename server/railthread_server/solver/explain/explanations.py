@@ -1,12 +1,16 @@
 """Why a train is not scheduled, as a code, facts and a sentence that a dispatcher can act on."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from railthread.v1 import timetable_pb2 as pb
+from railthread.v1.problem_pb2 import Train
 
 from ..budget import Budget, OutOfTime
 from ..kernels.arrays import BEGUN, FIXED_TRAIN, HELD_TRAIN, POSSESSION, Ints, Record, Records
@@ -269,6 +273,8 @@ class Explainer:
             result.explanation = (
                 f"No chain of time slots{still} leads {journey}, whatever its limits."
             )
+            if self._is_on_open_line(request):
+                result.explanation += self._period_note()
             return result
 
         remedies = [
@@ -304,7 +310,39 @@ class Explainer:
             f"{cause}. {others} aside, it would have a route "
             f"{listed(remedies, most=len(remedies))}, {self._times(diagnosis.legs)}."
         )
+        ends = [each.end_time.seconds for each in result.blocking_possessions]
+        if Obstacle.READY in diagnosis.amounts:
+            last = self._instance.catalogue.message(diagnosis.legs[-1]).departure_time.seconds
+            ends.append(last + int(diagnosis.amounts[Obstacle.READY]))
+        if ends and max(ends) > self._period_end:
+            result.explanation += self._period_note()
         return result
+
+    @cached_property
+    def _period_end(self) -> float:
+        """The last departure of any series."""
+        series = self._instance.catalogue.problem.series
+        return max((each.end_time.seconds for each in series), default=math.inf)
+
+    def _is_on_open_line(self, request: Train) -> bool:
+        """Whether series join a train's stations, so that it lacks only the time to run."""
+        onward = defaultdict(set)
+        for series in self._instance.catalogue.problem.series:
+            onward[series.from_station].add(series.to_station)
+        if way := [step.to_station for step in request.route]:
+            return all(end in onward[start] for start, end in pairwise([request.origin, *way]))
+        reached, fresh = set[str](), {request.origin}
+        while fresh:
+            reached |= fresh
+            fresh = set[str]().union(*(onward[station] for station in fresh)) - reached
+        wanted = request.destination, *request.via_stations, *(s.station for s in request.stops)
+        return reached.issuperset(wanted)
+
+    def _period_note(self) -> str:
+        return (
+            f" The period ends at {self._words.time(int(self._period_end))}, and no series leaves "
+            "later. Extend their end_time, or in tables the setting period_end."
+        )
 
     def _remedy(
         self, train: int, obstacle: Obstacle, diagnosis: Diagnosis, result: pb.UnscheduledTrain

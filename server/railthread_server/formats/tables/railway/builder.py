@@ -10,8 +10,14 @@ from railthread_server.formats.settings import SeriesTimes, Settings
 from railthread_server.formats.tables.layout import CellRef
 from railthread_server.formats.tables.places import FaultLocator
 from railthread_server.formats.tables.railway.allowances import complete_times
+from railthread_server.formats.tables.railway.calls import end_of_last_day
 from railthread_server.formats.tables.railway.fixed_trains import FixedTrainBuilder
 from railthread_server.formats.tables.railway.journeys import Journey
+from railthread_server.formats.tables.railway.period import (
+    end_for_requests,
+    state_coverage,
+    timetable_span,
+)
 from railthread_server.formats.tables.railway.sections import TRACK_FIELDS, Section
 from railthread_server.formats.tables.railway.stations import StationBuilder
 from railthread_server.formats.tables.railway.track_map import NoWay, TrackMap
@@ -33,17 +39,21 @@ class RailwayBuilder:
         self.sections: list[Section] = []
         self.stations = StationBuilder(problem, settings, locator, findings)
         self.journeys: list[Journey] = []
+        self.has_timetable = False
         # For each possession, the station towards which it closes the line, or None for both ways.
         self.closed_directions: list[str | None] = []
 
     def build(self) -> None:
         """Adds tracks, series, fixed trains and the stations' rules, and names unnamed tracks."""
+        span = timetable_span(self.journeys, self._settings) if self.has_timetable else None
         if self.sections:
             self._name_tracks()
-            period = self._time_sections(self._period())
+            period = self._time_sections(self._period(span))
             for section in self.sections:
                 self._add_tracks(section)
                 self._add_series(section, period)
+            if span and self._settings.period().start is None:
+                self._add_earlier_series(span, period)
             self._warn_of_missing_headways()
         else:
             self._settings.warn_of_missing_sections()
@@ -53,6 +63,8 @@ class RailwayBuilder:
             builder.add_all(self.journeys)
             self._place_possessions(tracks)
         self.stations.build()
+        if span and not self._findings.has_faults:
+            state_coverage(self._problem, span, self._settings)
 
     def _name_tracks(self) -> None:
         """A subthread without a track would keep no separation from the section's trains."""
@@ -62,8 +74,8 @@ class RailwayBuilder:
         for item in chain[Subthread | SubthreadSeries](problem.subthreads, problem.series, legs):
             item.track = item.track or usual.get((item.from_station, item.to_station), "")
 
-    def _period(self) -> SeriesTimes:
-        """The settings, or else from the first train's midnight to a day after the last one's."""
+    def _period(self, span: tuple[int, int] | None) -> SeriesTimes:
+        """The settings, or else from the first train's midnight for as long as any train needs."""
         start, end, interval = self._settings.period()
         problem = self._problem
         times = [
@@ -83,8 +95,24 @@ class RailwayBuilder:
                 self._findings.fault(self.sections[0].row.table.name, "MISSING_DATE", description)
             start = 0
         if end is None:
-            end = max([start, *times]) + DAY
+            needed = end_for_requests(problem, self.sections)
+            known = span[1] if span else end_of_last_day(self.journeys, self._settings)
+            end = max(max([start, *times]) + DAY, needed, known or start)
         return SeriesTimes(start, end, interval)
+
+    def _add_earlier_series(self, span: tuple[int, int], period: SeriesTimes) -> None:
+        """Opens the timetable's days before the first request's.
+
+        They get series of their own, since saved timetables count members from that request's day.
+        """
+        step = period.interval or _MINUTE
+        if period.start is None or not span[0] + step <= period.start < span[1]:
+            return
+        start = period.start - (period.start - span[0]) // step * step
+        for section in self.sections:
+            self._add_series(
+                section, period._replace(start=start, end=period.start - step), "@early"
+            )
 
     def _time_sections(self, period: SeriesTimes) -> SeriesTimes:
         """Completes the running times, and returns the period with an interval that suits them.
@@ -127,7 +155,7 @@ class RailwayBuilder:
             values = {field: value for field, (value, _) in shared.items()}
             tracks.add(station_a=start, station_b=end, name=name, **values)
 
-    def _add_series(self, section: Section, period: SeriesTimes) -> None:
+    def _add_series(self, section: Section, period: SeriesTimes, suffix: str = "") -> None:
         places = self._settings.places
         names = {"start_time": "period_start", "end_time": "period_end", "interval": "interval"}
         settings = {field: places[name] for field, name in names.items() if name in places}
@@ -146,7 +174,7 @@ class RailwayBuilder:
                 **{name: each.place for (name, _), each in time.allowances.items()},
             )
             self._problem.series.add(
-                id=f"{start}>{end}:{train_class}" if train_class else f"{start}>{end}",
+                id=f"{start}>{end}{':' * bool(train_class)}{train_class}{suffix}",
                 from_station=start,
                 to_station=end,
                 track=section.track(direction),
