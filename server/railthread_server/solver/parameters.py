@@ -161,7 +161,7 @@ class Parameters:
     epoch_effort: float = 5e-4
     first_cycle_effort: float = 2e-4
     longest_cycle_effort: float = 0.05
-    cycle_growth: float = 4
+    cycle_growth: float = 8
     # With time for less than this share of the next cycle, the present one takes that time instead.
     least_last_cycle: float = 1.0
     # With so many trains, the chains go on from the best mix of their plans after every epoch.

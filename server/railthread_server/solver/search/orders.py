@@ -37,6 +37,8 @@ class Orders:
         self._held = NO_ROUTES  # The rest of the plan that the ways were made of.
         self._score = (math.inf, math.inf)  # Of the best plan that it has seen.
         self._effort = self._effort_at_gain = 0.0
+        # It cannot insert a train, so other operators go first while one is missing.
+        self._head_start = 0.0 if state.dropped else self._parameters.reordering_head_start
         self._steps, self._is_closing = 0, False
 
     def share(self) -> float:
@@ -45,8 +47,7 @@ class Orders:
         if not self._is_of_use:
             return 0.0
         is_gaining = self._effort - self._effort_at_gain < max(self._effort_at_gain, self._amount)
-        is_starting = self._effort < parameters.reordering_head_start and not self._state.dropped
-        if is_starting and (is_gaining or self._is_closing):
+        if self._effort < self._head_start and (is_gaining or self._is_closing):
             return math.inf
         if self._is_closing:
             return parameters.closing_reordering_share
