@@ -236,7 +236,17 @@ def test_a_time_without_a_date_is_the_one_nearest_the_present(live):
     _, change = live(CALENDAR / "now-after-midnight")
     change("delay", "P0", 1, "--now", "20:05")
     revision = change("delay", "F1", 15, "--now", "0:10")
-    assert (local(revision.now), departures(revision.runs)) == ("03 00:10", {"F1": "02 23:50"})
+    assert (local(revision.now), departures(revision.runs)) == ("03 00:10", {"F1": "02 23:53"})
+
+
+def test_a_time_that_is_put_on_the_day_before_is_pointed_out(command, live):
+    plan_id, _ = live(CALENDAR / "week-plan")
+    for day, is_noted in ("02", False), ("03", True):
+        flags = *DOWN, "--ready-time", "20:00", "--now", f"2026-03-{day}T07:00", "--json"
+        result = command("plans", "book", plan_id, *flags, "--validate-only")
+        assert ("taken to be on 2026-03-02" in result.stderr) is is_noted
+        booked = departures(json_format.Parse(result.stdout, Revision()).runs)
+        assert booked == {"extra": "03 07:00" if is_noted else "02 20:00"}
 
 
 @pytest.mark.parametrize(
@@ -315,9 +325,10 @@ def test_freight_waits_until_a_station_has_a_track_for_it(imported, solve, tmp_p
     assert departures(solve(tmp_path / "line").runs) == {"F1": "02 06:44"}
 
 
-def test_faults_give_no_advice_that_is_meant_for_others(command, tmp_path):
+def test_faults_give_no_advice_that_is_meant_for_others(command, solve, tmp_path):
     (table := tmp_path / "timetable.csv").write_text("train,station,time\nP,A,soon\nP,B,6:00\n")
     assert "replan" not in command("import-timetable", table, exit_code=2).stderr
     flags = *DOWN, "--ready-time", "0630"
-    error = command("offer", CALENDAR / "hourly", table, *flags, exit_code=2).stderr
+    solve(folder := CALENDAR / "hourly")
+    error = command("offer", folder, tmp_path / "timetable.json", *flags, exit_code=2).stderr
     assert ("--ready-time" in error, "heading" in error) == (True, False)

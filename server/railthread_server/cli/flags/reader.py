@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from railthread_server.cli.views.terminal import note
+
 if TYPE_CHECKING:
     from google.protobuf.timestamp_pb2 import Timestamp
 
@@ -273,7 +275,10 @@ class FlagReader:
         if day < today:
             starts = [each.start_time.seconds for each in self._problem.series]
             first = min(starts or self._departures(), default=present.seconds)
-            return day if day + seconds >= _on_clock(first, zone) else today
+            if day + seconds < _on_clock(first, zone):
+                return today
+            meant = datetime.fromtimestamp(day + seconds, UTC)
+            note(f"{meant:%H:%M} is taken to be on {meant:%F}, the day before the plan's present.")
         return day
 
     def _main_day(self, zone: tzinfo) -> int | None:

@@ -52,7 +52,8 @@ def _read(feed: Feed, selection: Selection, hours: int) -> ExistingTimetable:
     rows = trips.read_calls(feed, found, left_out)
     repeats = trips.read_repeats(feed, rows)
     trips.check_size(rows, repeats, "calls")
-    calls, timed = {}, {}
+    calls: dict[str, list[Call]] = {}
+    timed: dict[str, trips.Trip] = {}
     for name, trip in found.items():
         if trip:
             calls[name] = _calls(rows[name], stations, selection, left_out)
