@@ -177,9 +177,12 @@ class Parameters:
     nearness: float = 2.5
     # How often a train that goes first is held at its origin for a random time.
     holding_share: float = 0.7
-    # The share of the work that is for trains without a route, if there are any. Each vain try adds
-    # so many mean delays to such a train's worth.
-    dropped_seed_share: float = 0.25
+    # The share of the work that is for trains without a route, if there are any. It is the most
+    # after an epoch that has placed one, and falls by a factor after any other.
+    most_dropped_share: float = 0.9
+    least_dropped_share: float = 0.3
+    dropped_share_decay: float = 0.85
+    # Each vain try adds so many mean delays to such a train's worth.
     insistence: float = 1.0
     # The most greed of a route search, for each leg of the route. See SEARCH.
     greed_per_leg: float = 0.025
@@ -273,7 +276,7 @@ class Parameters:
     # The seconds that breaking ties may take once the time is up.
     tie_overrun: float = 0.3
     # Seconds kept back for each leg of the last timetable, which may all be new to the verifier.
-    seconds_per_leg_written: float = 1.5e-5
+    seconds_per_leg_written: float = 4e-5
 
 
 SPARSE = Parameters()

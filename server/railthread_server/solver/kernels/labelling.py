@@ -38,6 +38,7 @@ from .tolls import payer_of, toll_on
 from .workspace import Workspace
 
 NO_ROUTE, GAVE_UP = 0, -1  # In place of a route's last piece.
+_MOST_LATER_STARTS = 16  # Each may gain as little as a second.
 _MOST_WATCHED = 62  # The bits of a label's `seen`.
 
 
@@ -278,11 +279,17 @@ def cheapest_route(
 
     Return its number of legs (0: none), a lower bound on the value of every route, and whether the
     answer is exact. Past the limit on work it is a good route, if any, and the bound is weaker.
-    A search with greed gives neither a bound nor exactness, and may raise the train's `not_before`.
+    A search with greed gives neither a bound nor exactness.
     """
     search, mode, watched, count, bound, is_exact = space.search[0], 0, 0, 0, 0.0, True
     limit = search.work + search.work_limit
     can_run = begin_train(network, space, train, lane)
+    # If the cheapest route is the first to arrive and takes too long, no valid one leaves sooner
+    # than its travel time before that arrival. To start later is quicker than to watch the limit.
+    is_earliest = train.running_rate == train.dwell_rate == train.wait_rate > 0
+    is_earliest &= not (len(prices.tolls) or len(prices.of_listed) or train.has_doubles)
+    is_earliest &= train.leg_rate * len(network.stations) * (train.stop_count + 1) < train.wait_rate
+    now, later_starts = train.not_before, _MOST_LATER_STARTS * (is_earliest or search.greed > 0)
     while can_run:
         start_search(network, space, train, cutoff, mode, prefers_late)
         last, least = next_route(network, uses, prices, space, train, limit)
@@ -298,8 +305,9 @@ def cheapest_route(
             if not repeats and count <= len(space.route):
                 arrival = space.pieces[last].first_arrival
                 travel = arrival - times_of(network, space.route[0])[0]
-                if travel > train.max_travel and search.greed:  # Far quicker than to watch it.
+                if travel > train.max_travel and later_starts:
                     train.not_before, prefers_late, count = arrival - train.max_travel, True, 0
+                    later_starts -= 1
                     continue
                 mode |= WATCH_TRAVEL if travel > train.max_travel else 0
                 leg = own_conflict(network, train, space.route[:count])
@@ -321,4 +329,5 @@ def cheapest_route(
         else:
             space.arcs[entry - len(network.stations)].is_watched = 0
     mark_behind(network, space, train, False)
+    train.not_before = now
     return count, bound if can_run else np.inf, is_exact

@@ -86,6 +86,15 @@ def _erase(uses: Uses, use: Record) -> None:
 
 
 @kernel
+def copy_lists(old: Uses, new: Uses) -> None:
+    """Fill the lists of a new pool, which have their counts."""
+    for place in range(len(old.lists)):
+        source, target = old.lists[place].first + 0, new.lists[place].first + 0
+        for position in range(old.lists[place].count):
+            new.pool[target + position] = old.pool[source + position]
+
+
+@kernel
 def change(uses: Uses, some: Records, count: int, is_taken: bool) -> None:
     """Add the first `count` of some uses, for which the pool must have room, or remove them."""
     for position in range(count):

@@ -12,9 +12,7 @@ from ..kernels.arrays import ARC_SHIFT, USE, Flags, Ints, Network, Records
 from .routes import pairs_from, ranges
 
 NO_USES = np.zeros(0, USE)
-_BYTES = np.dtype(
-    (np.void, USE.itemsize)
-)  # NumPy copies records field by field, and these at once.
+_SPARE_DIVISOR = 4  # A list in a new pool has room for this part of its length more.
 _NO_FLAGS = np.zeros(0, np.bool_)
 
 
@@ -39,12 +37,11 @@ class Occupancy:
         return int(self.uses.totals[0]["count"])
 
     def copy(self) -> "Occupancy":
-        other = copy.copy(self)
-        other._move_to(len(self.uses.pool))
-        return other
+        return self.plus(NO_USES)
 
     def add(self, uses: Records) -> None:
-        self.make_room(len(uses))
+        if kernels.pool_size_for(self.uses, len(uses)) > len(self.uses.pool):
+            self._move(len(uses), uses["place"])
         # In order of time, each goes to the end of a new list.
         kernels.change(self.uses, uses.take(np.argsort(uses["start"])), len(uses), True)
         self._free_listed = None
@@ -60,7 +57,7 @@ class Occupancy:
     def plus(self, uses: Records) -> "Occupancy":
         """A copy with more uses."""
         other = copy.copy(self)
-        other._move_to(max(kernels.pool_size_for(self.uses, len(uses)), len(self.uses.pool)))
+        other._move(len(uses), uses["place"])
         other.add(uses)
         return other
 
@@ -75,8 +72,8 @@ class Occupancy:
 
     def make_room(self, count: int) -> None:
         """Let a kernel add so many uses."""
-        if (size := kernels.pool_size_for(self.uses, count)) > len(self.uses.pool):
-            self._move_to(size + size // 2)
+        if kernels.pool_size_for(self.uses, count) > len(self.uses.pool):
+            self._move(count, NO_USES["place"])
 
     def listed(self, places: Ints | None = None) -> Records:
         """The uses of some places, or of all."""
@@ -130,10 +127,17 @@ class Occupancy:
             self._free_listed = self.may_be_free(arcs << ARC_SHIFT | np.arange(len(arcs)))
         return self._free_listed
 
-    def _move_to(self, size: int) -> None:
-        old, pool = self.uses, np.empty(size, USE)
-        filled = old.totals[0]["filled"]
-        pool[:filled].view(_BYTES)[:] = old.pool[:filled].view(_BYTES)
-        self.uses = kernels.Uses(
-            old.lists.view(np.int32).copy().view(kernels.LIST), pool, old.totals.copy()
-        )
+    def _move(self, more: int, places: Ints) -> None:
+        """Move to a pool that takes so many more uses, and has room at once for some `places`.
+
+        It leaves behind the gaps of lists that have moved. The rest of it is free until touched.
+        """
+        old, lists = self.uses, np.empty_like(self.uses.lists)
+        lists["count"] = counts = old.lists["count"]
+        rooms = counts + np.bincount(places, minlength=len(lists))
+        lists["room"] = rooms = rooms + rooms // _SPARE_DIVISOR
+        lists["first"] = np.cumsum(rooms) - rooms
+        totals = np.array([(rooms.sum(), self.count)], kernels.TOTALS)
+        size = kernels.pool_size_for(kernels.Uses(lists, NO_USES, totals), more)
+        self.uses = kernels.Uses(lists, np.empty(size + size // 2, USE), totals)
+        kernels.copy_lists(old, self.uses)

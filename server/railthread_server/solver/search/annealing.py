@@ -17,7 +17,7 @@ import numpy as np
 from .. import effort
 from ..budget import Budget, OutOfTime
 from ..kernels.annealing import BEST, CURRENT
-from ..model.routes import Routes
+from ..model.routes import NO_ROUTES, Routes
 from .annealing_chain import AnnealingChain
 from .recombination import recombine
 from .relaxation import Relaxation
@@ -109,11 +109,14 @@ class Annealing:
 
     def _run(self, start: SearchState) -> None:
         try:
+            if start.dropped:  # One train at a time often fits more than one group at a time.
+                start.offer_completed(NO_ROUTES, Budget(self._budget.remaining()))
             best = start.incumbent
             chains: list[AnnealingChain] = []
             count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
             for amount, before, after in self._schedule():
                 if not before:
+                    chains.clear()  # Their memory is needed for the new ones.
                     seeds, seed = range(seed + 1, seed + count + 1), seed + count
                     chains = [
                         AnnealingChain(start, self._alone, best, each, self._is_stopped)

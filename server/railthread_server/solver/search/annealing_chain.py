@@ -56,11 +56,24 @@ class AnnealingChain:
         delay = plan.cost.sum() - alone.of_trains(plan.train).cost.sum()
         self._mean_delay = max(delay, instance.scale.step) / max(len(plan), 1)
         settings["insistence"] *= self._mean_delay
+        self._most_served = 0
 
     def run(self, budget: Budget, work: int, first: float, last: float) -> None:
         """Do so much work, and cool from a first to a last temperature, in mean delays."""
         instance, chain = self._state.instance, self._chain
         self.settings["temperature"], self.settings["tries"] = first * self._mean_delay, 0
+        parameters, served = (
+            instance.parameters,
+            np.count_nonzero(chain.routes["leg_count"][:, CURRENT]),
+        )
+        share = max(
+            self.settings["dropped_seed_share"] * parameters.dropped_share_decay,
+            parameters.least_dropped_share,
+        )
+        self.settings["dropped_seed_share"] = (
+            parameters.most_dropped_share if served > self._most_served else share
+        )
+        self._most_served = max(self._most_served, int(served))
         self.settings["cooling"] = math.log(first / last) / work
         space = limited_workspace(instance, budget, instance.parameters.annealing_search_work)
         while not anneal(instance.network, self._occupancy.uses, NO_PRICES, space, chain, work):
