@@ -31,9 +31,9 @@ SHARES = {
     "live plans": 1,
     "orders": 10,
 }
-# Seeds of kinds of problem that the quick share does not reach: bottlenecks where the LP has a gap,
-# and ties under extreme weights or with no time left.
-RARE_CASES = (1616, 40000459, 80000225, 80000282, 80000335)
+# Seeds of kinds of problem that the quick share does not reach: bottlenecks where the LP has a gap
+# or that only an allowance opens, and ties under extreme weights or with no time left.
+RARE_CASES = (1616, 40000459, 70000633, 80000225, 80000282, 80000335)
 
 
 def seeds(name):

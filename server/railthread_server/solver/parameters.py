@@ -272,11 +272,11 @@ class Parameters:
     reporting_share: float = 0.08
     # The time kept back for breaking ties: in rounds of pricing, and its most as a share of all.
     tie_pricings: float = 6
-    max_tie_share: float = 0.08
+    max_tie_share: float = 0.04
     # The seconds that breaking ties may take once the time is up.
     tie_overrun: float = 0.3
     # Seconds kept back for each leg of the last timetable, which may all be new to the verifier.
-    seconds_per_leg_written: float = 4e-5
+    seconds_per_leg_written: float = 5e-5
 
 
 SPARSE = Parameters()

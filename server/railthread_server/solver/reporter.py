@@ -27,7 +27,6 @@ class Reporter:
         self._sent: tuple[int, float] | None = None
         self._progress = Progress()
         self._next_progress = self._next_timetable = 0.0
-        self.seconds_per_timetable = 0.0
 
     def report(self) -> None:
         """Send the incumbent if it is new, or else any new bounds, unless it is too soon."""
@@ -43,8 +42,7 @@ class Reporter:
             if began >= self._next_timetable:
                 self._sent, self._progress = (state.dropped, state.cost), progress(state)
                 self._emit(Event(improved=self._writer.timetable(state)))
-                self.seconds_per_timetable = time.monotonic() - began
-                pause = self.seconds_per_timetable / parameters.reporting_share
+                pause = (time.monotonic() - began) / parameters.reporting_share
                 self._next_timetable = began + max(pause, parameters.report_interval)
         elif began >= self._next_progress and (standing := progress(state)) != self._progress:
             self._progress, self._next_progress = standing, began + parameters.report_interval

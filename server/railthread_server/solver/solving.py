@@ -64,6 +64,8 @@ def solve(
         if warm_start:
             earlier = instance.read_runs(warm_start.runs)
             state.offer_completed(state.fitting(earlier), budget)
+        # The last timetable has to be written, verified and sent within the limit too.
+        budget = budget.reserving(parameters.seconds_per_leg_written * len(alone.leg))
         limit = _joint_stage(state, writer, options, emit, budget.reserving(tie_seconds))
         break_ties(state, budget)
 
@@ -158,7 +160,4 @@ def _joint_stage(
         return options.require_all_trains and (state.dropped_bound > 0 or not all_can_run)
 
     reporter.report()
-    # The last timetable has to be written, verified and sent within the limit too.
-    writing = state.instance.parameters.seconds_per_leg_written * len(state.incumbent.leg)
-    budget = budget.reserving(reporter.seconds_per_timetable + writing)
     return improve(state, options, budget, on_change=reporter.report, is_enough=is_infeasible)

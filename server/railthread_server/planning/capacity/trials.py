@@ -127,7 +127,7 @@ class CapacityTrials:
         held = held[held["cause"] == HELD_TRAIN]
         held["place"] = new.places_of(old)[held["place"]]
         occupancy, doubles = new.closures.plus(held), [*map(new.leg, ids)]
-        is_open = occupancy.may_be_free(np.array(doubles))
+        is_open = [occupancy.may_be_free(np.array(new.legs_on(each))).any() for each in ids]
 
         def set_free(position: int, is_free: bool) -> None:
             if new.series_of(doubles[position]) is not None:
