@@ -61,7 +61,7 @@ def test_a_single_time_is_a_pass_and_rows_of_trains_may_alternate(tmp_path):
 
 def test_the_next_day_is_that_of_the_clock_across_a_clock_change(tmp_path):
     calls = HEADER + "P,A,,23:50\nP,B,0:10,3:30\nP,C,3:50,\n"
-    folder = write_line(tmp_path, fixed_trains=calls)
+    folder = write_line(tmp_path, fixed_trains=calls, trains="id,from,to,ready\nT,A,C,6:00\n")
     problem = read(folder, date="2026-03-28", time_zone="Europe/Berlin")
     assert legs(problem) == [("AB1", "28 22:50", "28 23:10"), ("BC1", "29 01:30", "29 01:50")]
 

@@ -261,7 +261,8 @@ def awkward():
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_awkward_name_comes_back(tmp_path, awkward, target):
     write_problem(tmp_path / target, awkward)
-    assert read(tmp_path / target) == awkward
+    again, warnings = read_warned(tmp_path / target)
+    assert (again, {warning.code for warning in warnings}) == (awkward, {"SIMILAR_STATIONS"})
 
 
 @pytest.mark.parametrize("separator", ",;\t")
