@@ -70,10 +70,10 @@ class TrainFlags:
         _flag("WEIGHTS", "Its own weights for running, dwell and origin wait, such as 10,10,10."),
     ] = None
 
-    def train(self, problem: "Problem", read: FlagReader) -> "Train":
+    def train(self, problem: "Problem", read: FlagReader | None = None) -> "Train":
         from railthread import Train
 
-        train = Train(id=self.train_id)
+        read, train = read or FlagReader(problem), Train(id=self.train_id)
         train.MergeFrom(next((each for each in problem.trains if each.id == train.id), train))
         for reader, names in (
             (read.station, ("origin", "destination")),
