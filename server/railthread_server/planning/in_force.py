@@ -58,6 +58,7 @@ class InForce:
                 self._record(train, in_full, is_run=train.id not in stranded)
         self.occupancy = self.catalogue.closures.plus(join_uses(self._uses.values()))
         self.held = Held(self.occupancy, self._owners)
+        self.coverage = Coverage(problem)  # It is kept, since it remembers the days that it finds.
 
     def prepare(self) -> None:
         """Read each series now. Left to the first offers that take it, that doubles their time."""
@@ -65,9 +66,6 @@ class InForce:
         self.verifier.prepare(ids)
         for each in ids:
             self.catalogue.message(self.catalogue.leg(each))
-
-    def coverage(self) -> Coverage:
-        return Coverage(self.problem, self.catalogue.fixed_trains.values())
 
     def has_legs(self, train_id: str) -> bool:
         return train_id in self._uses
@@ -92,6 +90,7 @@ class InForce:
         """Remove some fixed trains, and then add some."""
         self.occupancy.exchange(*self.catalogue.change_fixed_trains(gone_ids, trains))
         self.verifier.set_fixed_trains(self.catalogue.fixed_trains.values())
+        self.coverage = Coverage(self.problem, self.catalogue.fixed_trains.values())
 
     def set_dwell_rules(self, rules: Sequence[DwellRule]) -> None:
         """Take these in place of the problem's. They may differ only in rules that name a train."""

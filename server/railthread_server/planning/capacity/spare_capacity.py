@@ -91,7 +91,7 @@ def find_spare_capacity(
         response.bottlenecks.extend(bottlenecks)
         limit = limit if complete else pb.SEARCH_LIMIT_TIME
     response.limit_reached = limit
-    response.warnings.extend(in_force.coverage().of_runs(response.runs))
+    response.warnings.extend(in_force.coverage.of_runs(response.runs))
     return response
 
 

@@ -57,6 +57,6 @@ def offer_routes(
             response.nearest.CopyFrom(nearest)
         response.unscheduled.CopyFrom(in_force.explain_no_route(instance, budget))
     runs = [response.nearest.run] if response.HasField("nearest") else response.offers
-    response.warnings.extend(in_force.coverage().of_runs(runs, "offers"))
+    response.warnings.extend(in_force.coverage.of_runs(runs, "offers"))
     response.proved = ranker.exact and response.unscheduled.reason != REASON_SEARCH_ENDED
     return response
