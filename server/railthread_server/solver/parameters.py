@@ -156,6 +156,8 @@ class Parameters:
     # The temperatures at the start and the end of a cycle, in mean delays of a train.
     first_temperature: float = 0.6
     last_temperature: float = 0.05
+    # After a cycle without a gain, the next starts so many times as hot, to leave the best plan.
+    stuck_heat: float = 5
     # The effort of a chain for each train: between two looks at it, in the first cycle, and in the
     # longest. Each cycle is so many times as long as the one before.
     epoch_effort: float = 5e-4
@@ -204,6 +206,10 @@ class Parameters:
     reordering_step_effort: float = 0.03
     # The work of a neighbourhood for each leg of the plan. Their sizes follow from it.
     reordering_work: int = 1_500
+    # After so many steps without a gain, they start afresh from the incumbent, as annealing leaves
+    # it at this temperature after a step's effort.
+    reordering_patience: int = 12
+    shaking_temperature: float = 20
     # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,
     # in mean delays of a train.
     swap_share: float = 0.25

@@ -112,8 +112,9 @@ class Instance:
 
         # The routes in force that still keep their trains' limits.
         self.planned = NO_ROUTES
-        self.planned = self.valid_routes(commitments.planned.items())
-        self.planned.cost[:] -= self.scale.change_penalty
+        if commitments.planned:
+            self.planned = self.valid_routes(commitments.planned.items())
+            self.planned.cost[:] -= self.scale.change_penalty
 
     def treat_trains_alike(self) -> None:
         """Single out no train in a clique needlessly. Among copies, another takes its place."""

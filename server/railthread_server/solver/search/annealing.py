@@ -113,16 +113,19 @@ class Annealing:
                 start.offer_completed(NO_ROUTES, Budget(self._budget.remaining()))
             best = start.incumbent
             chains: list[AnnealingChain] = []
+            score, heat = None, 1.0
             count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
             for amount, before, after in self._schedule():
                 if not before:
+                    is_stuck, score = start.score(best) == score, start.score(best)
+                    heat = self._parameters.stuck_heat if is_stuck else 1.0
                     chains.clear()  # Their memory is needed for the new ones.
                     seeds, seed = range(seed + 1, seed + count + 1), seed + count
                     chains = [
                         AnnealingChain(start, self._alone, best, each, self._is_stopped)
                         for each in seeds
                     ]
-                best = self._run_epoch(chains, best, amount, before, after)
+                best = self._run_epoch(chains, best, amount, heat, (before, after))
                 tries = sum(int(chain.settings["tries"]) for chain in chains)
                 self._results.put(_Epoch(best, amount * count, tries))
                 self._room.acquire()
@@ -150,12 +153,17 @@ class Annealing:
             length, done = (length, after) if after < 1 else (following, 0.0)
 
     def _run_epoch(
-        self, chains: list[AnnealingChain], best: Routes, amount: float, before: float, after: float
+        self,
+        chains: list[AnnealingChain],
+        best: Routes,
+        amount: float,
+        heat: float,
+        span: tuple[float, float],
     ) -> Routes:
         """Let the chains work side by side. Return the best plan that can be made of theirs."""
         state, parameters = self._state, self._parameters
-        hot, cold = parameters.first_temperature, parameters.last_temperature
-        first, last = (hot * (cold / hot) ** done for done in (before, after))
+        hot, cold = heat * parameters.first_temperature, parameters.last_temperature
+        first, last = (hot * (cold / hot) ** done for done in span)
         task = self._budget, effort.search_work_in(amount) + 1, first, last
         others = [_THREADS.submit(chain.run, *task) for chain in chains[1:]]
         chains[0].run(*task)

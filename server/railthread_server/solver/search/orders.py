@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import effort
 from ..budget import Budget
+from ..kernels.annealing import CURRENT
 from ..kernels.arrays import LOW_BITS
 from ..model.routes import NO_ROUTES, Routes
 from ..model.ways import Ways, can_be_reordered
+from .annealing_chain import AnnealingChain
 from .pricing import THREADS, Pricer
 from .state import SearchState
 
@@ -35,11 +37,11 @@ class Orders:
         self._is_of_use = is_small and np.count_nonzero(can_be_reordered(state.instance, alone)) > 1
         self._ways: Ways | None = None
         self._held = NO_ROUTES  # The rest of the plan that the ways were made of.
-        self._score = (math.inf, math.inf)  # Of the best plan that it has seen.
+        self._score = (math.inf, math.inf)  # Of the incumbent after its last step.
         self._effort = self._effort_at_gain = 0.0
         # It cannot insert a train, so other operators go first while one is missing.
         self._head_start = 0.0 if state.dropped else self._parameters.reordering_head_start
-        self._steps, self._is_closing = 0, False
+        self._alone, self._steps, self._vain_steps, self._is_closing = alone, 0, 0, False
 
     def share(self) -> float:
         """Most while its tree is closing the gap, and more while it finds better plans."""
@@ -60,7 +62,8 @@ class Orders:
         score, tree = (state.dropped, state.cost), None if state.dropped else self._tree
         amount = min(self._amount, budget.remaining(), budget.effort_left())
         work, spent = effort.search_work_in(max(amount, 0)) + 1, 0
-        ways = self._current_ways()
+        ways = self._current_ways(work)
+        best_cost = ways.search["best_cost"] if ways else 0.0
         running = THREADS.submit(ways.try_neighbourhoods, work, self._temperature) if ways else None
         try:
             if tree:
@@ -70,7 +73,9 @@ class Orders:
             spent += running.result() if running else work
         if ways:
             _offer(state, self._held + ways.best)
-            self._score = state.score(self._held + ways.best)
+            self._score = state.dropped, state.cost
+            has_gained = ways.search["best_cost"] < best_cost
+            self._vain_steps = 0 if has_gained else self._vain_steps + 1
         budget.charge(self.name, amount := effort.of_search_work(spent), steps=1)
         self._effort, self._steps = self._effort + amount, self._steps + 1
         if (state.dropped, state.cost) != score:
@@ -89,18 +94,24 @@ class Orders:
         temperatures = self._parameters.reordering_temperatures
         return temperatures[self._steps % len(temperatures)]
 
-    def _current_ways(self) -> Ways | None:
-        """They go on from their own plan, unless the incumbent is better than their best."""
-        state, instance = self._state, self._state.instance
-        if self._score[0] > state.dropped or instance.scale.is_cheaper(state.cost, self._score[1]):
-            is_movable, earlier = can_be_reordered(instance, state.incumbent), self._ways
-            self._held, self._ways = state.incumbent[~is_movable], None
-            if is_movable.any():
-                occupancy, seed = (
-                    state.occupancy_with(self._held),
-                    self._parameters.seed << 32 | self._steps,
-                )
-                self._ways = Ways(instance, state.incumbent[is_movable], occupancy, seed, earlier)
+    def _current_ways(self, work: int) -> Ways | None:
+        """They go on from their own plan, unless it is stuck or others have found a better one."""
+        state, parameters = self._state, self._parameters
+        plan, seed = state.incumbent, parameters.seed << 32 | self._steps
+        if (state.dropped, state.cost) == self._score:
+            if self._vain_steps < parameters.reordering_patience:
+                return self._ways
+            chain = AnnealingChain(state, self._alone, plan, seed, np.zeros(1, np.int64))
+            chain.run(
+                self._budget, work, parameters.shaking_temperature, parameters.shaking_temperature
+            )
+            plan = chain.plan(CURRENT)
+        is_movable, earlier = can_be_reordered(state.instance, plan), self._ways
+        self._held, self._ways, self._vain_steps = plan[~is_movable], None, 0
+        if is_movable.any():
+            self._ways = Ways(
+                state.instance, plan[is_movable], state.occupancy_with(self._held), seed, earlier
+            )
         return self._ways
 
     @cached_property

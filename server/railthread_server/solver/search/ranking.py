@@ -11,9 +11,11 @@ from ..budget import Budget
 from ..kernels.arrays import ARC_SHIFT, Ints, Prices, Records
 from ..model.instance import Instance
 from ..model.occupancy import Occupancy
+from ..model.routes import Routes
 from ..model.rows import as_tolls
 from .route_search import NO_PRICES, SingleSearch
 
+_FIRST = np.zeros(1, np.int64)
 _SOME_OTHER_TRAIN = 1  # A ban for it does nothing, since only the first is searched for.
 # Near 1, so that a train whose wait costs nothing does not arrive much later only to stand less.
 _DWELL_FACTOR = 1.25
@@ -79,7 +81,9 @@ class RouteRanker:
         each to the next: to make it takes longer than most of the searches.
         """
         instance, bans = self._instance, bans[bans["train"] != _SOME_OTHER_TRAIN]
-        stretches = instance.stretches(instance.unchecked_routes({0: legs.tolist()}))[shared:]
+        stretches = instance.stretches(Routes(_FIRST, np.zeros(1), np.array([0, len(legs)]), legs))[
+            shared:
+        ]
         legs = legs[shared:]
         stations = instance.network.arcs["start"][legs >> ARC_SHIFT]
         first, end = (instance.network.first_arc[stations + each] << ARC_SHIFT for each in (0, 1))
