@@ -156,13 +156,11 @@ class Parameters:
     # The temperatures at the start and the end of a cycle, in mean delays of a train.
     first_temperature: float = 0.6
     last_temperature: float = 0.05
-    # After a cycle without a gain, the next starts so many times as hot, to leave the best plan.
-    stuck_heat: float = 5
-    # The effort of a chain for each train: between two looks at it, in the first cycle, and in the
-    # longest. Each cycle is so many times as long as the one before.
+    # The effort of a chain for each train: between two looks at it, and in the first cycle. That of
+    # the longest is for each pair of trains. Each cycle is so many times as long as the one before.
     epoch_effort: float = 5e-4
     first_cycle_effort: float = 2e-4
-    longest_cycle_effort: float = 0.05
+    longest_cycle_effort: float = 3e-4
     cycle_growth: float = 8
     # With time for less than this share of the next cycle, the present one takes that time instead.
     least_last_cycle: float = 1.0

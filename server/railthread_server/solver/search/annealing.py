@@ -111,21 +111,19 @@ class Annealing:
         try:
             if start.dropped:  # One train at a time often fits more than one group at a time.
                 start.offer_completed(NO_ROUTES, Budget(self._budget.remaining()))
-            best = start.incumbent
-            chains: list[AnnealingChain] = []
-            score, heat = None, 1.0
+            best, chains = start.incumbent, list[AnnealingChain]()
             count, seed = self._parameters.annealing_chains, self._parameters.seed << 32
+            is_large = len(start.trains) >= self._parameters.joint_chains_trains
             for amount, before, after in self._schedule():
                 if not before:
-                    is_stuck, score = start.score(best) == score, start.score(best)
-                    heat = self._parameters.stuck_heat if is_stuck else 1.0
                     chains.clear()  # Their memory is needed for the new ones.
-                    seeds, seed = range(seed + 1, seed + count + 1), seed + count
-                    chains = [
-                        AnnealingChain(start, self._alone, best, each, self._is_stopped)
-                        for each in seeds
-                    ]
-                best = self._run_epoch(chains, best, amount, heat, (before, after))
+                    # A few trains can be stuck in a plan that no heat undoes, so some start afresh.
+                    for plan in best, *[best if is_large else start.incumbent] * (count - 1):
+                        seed += 1
+                        chains.append(
+                            AnnealingChain(start, self._alone, plan, seed, self._is_stopped)
+                        )
+                best = self._run_epoch(chains, best, amount, before, after)
                 tries = sum(int(chain.settings["tries"]) for chain in chains)
                 self._results.put(_Epoch(best, amount * count, tries))
                 self._room.acquire()
@@ -139,7 +137,7 @@ class Annealing:
         """
         parameters, trains = self._parameters, len(self._state.trains)
         length = parameters.first_cycle_effort * trains
-        longest = parameters.longest_cycle_effort * trains
+        longest = parameters.longest_cycle_effort * trains**2
         began, spent, done = time.monotonic(), 0.0, 0.0
         while not self._is_stopped[0] and (seconds := self._budget.remaining()) > 0:
             following, rest = min(length * parameters.cycle_growth, longest), length * (1 - done)
@@ -153,17 +151,12 @@ class Annealing:
             length, done = (length, after) if after < 1 else (following, 0.0)
 
     def _run_epoch(
-        self,
-        chains: list[AnnealingChain],
-        best: Routes,
-        amount: float,
-        heat: float,
-        span: tuple[float, float],
+        self, chains: list[AnnealingChain], best: Routes, amount: float, before: float, after: float
     ) -> Routes:
         """Let the chains work side by side. Return the best plan that can be made of theirs."""
         state, parameters = self._state, self._parameters
-        hot, cold = heat * parameters.first_temperature, parameters.last_temperature
-        first, last = (hot * (cold / hot) ** done for done in span)
+        hot, cold = parameters.first_temperature, parameters.last_temperature
+        first, last = (hot * (cold / hot) ** done for done in (before, after))
         task = self._budget, effort.search_work_in(amount) + 1, first, last
         others = [_THREADS.submit(chain.run, *task) for chain in chains[1:]]
         chains[0].run(*task)
