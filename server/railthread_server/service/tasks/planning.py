@@ -96,8 +96,10 @@ def parsed_request(request_type: type[M], request: bytes) -> Iterator[M]:
     """Parse a request within the server's limits, and turn what planning raises into a status."""
     parsed = read_request(request_type, request)
     fields: Any = parsed
-    problem_faults = list(limits.check_counts(fields.problem)) or limits.check_ids(fields.problem)
-    faults = inside("problem", problem_faults)
+    faults = []
+    if fields.HasField("problem"):  # Even an empty one takes a good part of an offer's time.
+        own = list(limits.check_counts(fields.problem)) or limits.check_ids(fields.problem)
+        faults = inside("problem", own)
     if hasattr(parsed, "options"):
         faults += inside("options", limits.check_options(fields.options))
     if hasattr(parsed, "time_limit"):
