@@ -206,7 +206,7 @@ class Parameters:
     reordering_work: int = 1_500
     # After so many steps without a gain, they start afresh from the incumbent, as annealing leaves
     # it at this temperature after a step's effort.
-    reordering_patience: int = 12
+    reordering_patience: int = 100
     shaking_temperature: float = 20
     # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,
     # in mean delays of a train.
