@@ -192,11 +192,13 @@ class Parameters:
 
     # A node takes time for every leg, so larger plans are left to annealing.
     most_reordered_legs: int = 0
-    # Its claim on the effort: while its tree is closing the gap, after a better plan until it has
+    # Its claim on the effort: while its tree has the best bound, after a better plan until it has
     # had as much effort again, and otherwise.
-    closing_reordering_share: float = 120.0
+    leading_reordering_share: float = 120.0
     gaining_reordering_share: float = 4.0
     reordering_share: float = 0.3
+    # The LP is slow to start, so up to this effort the tree must also have closed half of the gap.
+    effort_for_lp_bound: float = 5.0
     # In the first two cases, it may have so much effort before any other method has some.
     reordering_head_start: float = 0.1
     # The effort of its first step, and of the longest.
@@ -206,7 +208,7 @@ class Parameters:
     reordering_work: int = 1_500
     # After so many steps without a gain, they start afresh from the incumbent, as annealing leaves
     # it at this temperature after a step's effort.
-    reordering_patience: int = 100
+    reordering_patience: int = 60
     shaking_temperature: float = 20
     # The share of the neighbourhoods that force a swap, and the temperatures of its steps in turn,
     # in mean delays of a train.

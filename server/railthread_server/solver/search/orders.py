@@ -41,18 +41,18 @@ class Orders:
         self._effort = self._effort_at_gain = 0.0
         # It cannot insert a train, so other operators go first while one is missing.
         self._head_start = 0.0 if state.dropped else self._parameters.reordering_head_start
-        self._alone, self._steps, self._vain_steps, self._is_closing = alone, 0, 0, False
+        self._alone, self._steps, self._vain_steps, self._leads = alone, 0, 0, False
 
     def share(self) -> float:
-        """Most while its tree is closing the gap, and more while it finds better plans."""
+        """Most while its tree leads, and more while it finds better plans."""
         parameters = self._parameters
         if not self._is_of_use:
             return 0.0
         is_gaining = self._effort - self._effort_at_gain < max(self._effort_at_gain, self._amount)
-        if self._effort < self._head_start and (is_gaining or self._is_closing):
+        if self._effort < self._head_start and (is_gaining or self._leads):
             return math.inf
-        if self._is_closing:
-            return parameters.closing_reordering_share
+        if self._leads:
+            return parameters.leading_reordering_share
         return parameters.gaining_reordering_share if is_gaining else parameters.reordering_share
 
     def step(self) -> None:
@@ -68,7 +68,7 @@ class Orders:
         try:
             if tree:
                 spent += tree.explore(work)
-                self._is_closing = tree.is_closing
+                self._leads = tree.leads(budget.effort > self._parameters.effort_for_lp_bound)
         finally:
             spent += running.result() if running else work
         if ways:
@@ -134,11 +134,11 @@ class _WholeTree:
         self._work = self._last_work = 0
         self._ways.restart_tree(self._bound + self._rise)
 
-    @property
-    def is_closing(self) -> bool:
-        """Whether it has the best bound, and has come half of the way to the incumbent."""
+    def leads(self, is_late: bool) -> bool:
+        """Whether it has the best bound and, unless it `is_late`, has closed half of the gap."""
         state = self._state
-        return self._bound >= max(state.cost_bound, (self._ways.cost_alone + state.cost) / 2)
+        has_closed_half = self._bound >= (self._ways.cost_alone + state.cost) / 2
+        return self._bound >= state.cost_bound and (is_late or has_closed_half)
 
     def explore(self, work: int) -> int:
         """Go on for at most about so much work, and return how much it was."""
