@@ -24,12 +24,13 @@ SIDES = {
         OfferRoutesRequest.now FindSpareCapacityRequest.now FindPossessionWindowRequest.duration
         FindPossessionWindowRequest.possession.start_time Problem.buffer Station.reoccupation_time
         CrossingMoves.margin Turn.min_dwell SubthreadSeries.start_allowance
-        SubthreadSeries.stop_allowance
+        SubthreadSeries.stop_allowance Problem.fixed_trains_start_time
     """,
     DOWN: """
         Problem.horizon_end_time Train.max_origin_wait Train.max_travel_time DwellRule.max_dwell
         Train.latest_arrival_time Stop.max_dwell Stop.latest_arrival_time Possession.start_time
         SubthreadSeries.end_time FindPossessionWindowRequest.possession.end_time
+        Problem.fixed_trains_end_time
     """,
     KEPT: """
         Options.time_limit SubthreadSeries.interval Run.running_time Run.dwell_time Run.origin_wait

@@ -41,6 +41,7 @@ _ROUNDED_UP = {
     "reoccupation_time",
     "start_allowance",
     "stop_allowance",
+    "fixed_trains_start_time",
     # These are not limits, and have no safe side. They go the way of ready_time and now, so that a
     # train can take a subthread that leaves just as it is ready.
     "arrival_time",
@@ -48,6 +49,7 @@ _ROUNDED_UP = {
     "running_time",
 }
 _ROUNDED_DOWN = {
+    "fixed_trains_end_time",
     "horizon_end_time",
     "latest_arrival_time",
     "max_dwell",
