@@ -330,7 +330,9 @@ def test_a_timetable_is_warned_of_exactly_the_stands_and_passings_that_nothing_l
             for leg, onward in brute_force.stays(legs)
         )
         runs = [run_of(*each) for each in placed]
-        warnings = find_timetable_warnings(problem, Timetable(runs=runs))
+        found = find_timetable_warnings(problem, Timetable(runs=runs))
+        # Some problems have their fixed trains on another day, which has a warning of its own.
+        warnings = [each for each in found if each.code != "OUTSIDE_TIMETABLE"]
         assert len(warnings) == bool(passings or stands)
         for words, count in ("no loop is known: ", passings), ("limits the room: ", stands):
             stated = [each.description.partition(words)[2].partition(",")[0] for each in warnings]
