@@ -162,8 +162,6 @@ class Parameters:
     first_cycle_effort: float = 2e-4
     longest_cycle_effort: float = 3e-4
     cycle_growth: float = 8
-    # With time for less than this share of the next cycle, the present one takes that time instead.
-    least_last_cycle: float = 1.0
     # With so many trains, the chains go on from the best mix of their plans after every epoch.
     joint_chains_trains: int = 100
     # The range of the number of trains that one try takes out.
@@ -199,7 +197,7 @@ class Parameters:
     reordering_share: float = 0.3
     # The LP is slow to start, so up to this effort the tree must also have closed half of the gap.
     effort_for_lp_bound: float = 5.0
-    # In the first two cases, it may have so much effort before any other method has some.
+    # While it leads or gains, it may have so much effort before any other method has some.
     reordering_head_start: float = 0.1
     # The effort of its first step, and of the longest.
     first_reordering_effort: float = 0.002

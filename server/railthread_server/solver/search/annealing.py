@@ -142,7 +142,7 @@ class Annealing:
         while not self._is_stopped[0] and (seconds := self._budget.remaining()) > 0:
             following, rest = min(length * parameters.cycle_growth, longest), length * (1 - done)
             in_time = seconds * (spent / (time.monotonic() - began) if spent else 1)
-            if in_time < rest + following * parameters.least_last_cycle:
+            if in_time < rest + following:
                 rest = in_time
             amount = min(rest, parameters.epoch_effort * trains)
             after = 1.0 if amount == rest else done + (1 - done) * amount / rest

@@ -90,8 +90,9 @@ class AnnealingChain:
         """Exchange the `current` plan for another, unless that has too long a route."""
         if plan.lengths.max(initial=0) > self._chain.legs.shape[2]:
             return
-        self._occupancy.remove(self._state.instance.taken_by(current.unless_in(plan)))
-        self._occupancy.add(self._state.instance.taken_by(plan.unless_in(current)))
+        taken_by = self._state.instance.taken_by
+        gone, new = current.unless_in(plan), plan.unless_in(current)
+        self._occupancy.exchange(taken_by(gone), taken_by(new))
         for column in CURRENT, BEST:
             self._write(column, plan, self._drop_costs)
         self._chain.is_changed[:] = self.settings["changed"] = self.settings["excess"] = 0

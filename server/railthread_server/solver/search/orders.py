@@ -27,7 +27,7 @@ _FIRST_RISE, _RISE_FACTOR, _WORK_GROWTH = 1 / 16, 1.5, 4
 
 
 class Orders:
-    """Searches neighbourhoods of the incumbent and, if it can, the whole tree on a second core."""
+    """Searches neighbourhoods of the incumbent in a second thread, beside the whole tree if any."""
 
     name = "orders"
 
